@@ -1,0 +1,171 @@
+"""From a CSV, TSV, xlsx or Parquet file to named columns of raw cells."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from flexcast.errors import InputError, suggest
+from flexcast.readers.sources import Source
+from flexcast.readers.text import MAX_BYTES, decode, read_bytes, too_large
+
+_HEADER_SEARCH_ROWS = 60
+
+
+def normalise(name: object) -> str:
+    """A header without its case, spacing or punctuation.
+
+    >>> normalise(" Indoor (°C) ")
+    'indoor_c'
+    """
+    return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A file's rows, indexed by line number, under their headers as written."""
+
+    path: Path
+    rows: pd.DataFrame
+    delimiter: str | None = None
+
+    def find(self, name: str) -> str | None:
+        """The header that `name` means, if there is one."""
+        matches = [header for header in self.rows.columns if normalise(header) == normalise(name)]
+        if len(matches) > 1 and matches.count(name) != 1:
+            raise InputError(f"{self.path} has {len(matches)} columns called '{name}'. Rename or remove one.")
+        return name if name in matches else next(iter(matches), None)
+
+    def column(self, name: str) -> pd.Series:
+        header = self.find(name)
+        if header is None:
+            headers = list(self.rows.columns)
+            raise InputError(
+                f"{self.path} has no column '{name}'.{suggest(name, headers)} It has: {', '.join(headers[:15])}."
+            )
+        return self.rows[header]
+
+    def where(self, keep: pd.Series) -> Self:
+        return replace(self, rows=self.rows[keep])
+
+    def fault(self, values: pd.Series, bad: pd.Series, problem: str) -> InputError:
+        """An error that points at the first of `values` where `bad` holds."""
+        line = bad.idxmax()
+        text = "" if pd.isna(values[line]) else str(values[line])[:60]
+        return InputError(f"{self.path}, line {line}, column '{values.name}': '{text}' {problem}")
+
+
+def read_cells(path: Path, source: Source, keys: Sequence[str]) -> Cells:
+    """Read a table whose header is the first row that names one of `keys`; title rows may precede it."""
+    content = read_bytes(path)
+    if not content.strip():
+        raise InputError(f"{path} is empty. Export it again, or remove it.")
+    if content.startswith(b"PAR1"):
+        return Cells(path, _read_parquet(content, path))
+    if content.startswith(b"PK\x03\x04"):
+        return Cells(path, _read_workbook(content, path, source, keys))
+    text = decode(content, path, source.encoding)
+    del content
+    return _read_delimited(text, path, source, keys)
+
+
+def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_parquet(io.BytesIO(content))
+    except (OSError, ValueError):
+        raise InputError(f"{path} is a damaged Parquet file. Export or copy it again.") from None
+    if isinstance(table.index, pd.DatetimeIndex) or table.index.name is not None:
+        table = table.reset_index(names=table.index.name or "timestamp", allow_duplicates=True)
+    return table.rename(columns=str).set_axis(range(1, len(table) + 1))
+
+
+def _read_workbook(content: bytes, path: Path, source: Source, keys: Sequence[str]) -> pd.DataFrame:
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_BYTES:
+            raise too_large(path)
+        sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype="str", na_filter=False)
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile):
+        raise InputError(f"{path} is not a readable xlsx workbook. If it is a zip archive, unpack it.") from None
+    found = {}
+    for name, sheet in sheets.items():
+        start = 0 if source.header else _header_row(sheet.head(_HEADER_SEARCH_ROWS).to_numpy(), keys)
+        if start is not None and source.sheet in (None, name):
+            body = sheet.set_axis(range(1, len(sheet) + 1)).iloc[start + (source.header is None) :]
+            found[name] = _named(body, source.header or list(sheet.iloc[start]), path)
+    if len(found) != 1:
+        raise InputError(
+            f"{path}: {len(found)} of its sheets ({', '.join(sheets)}) have a '{keys[0]}' column. "
+            "Name the sheet and its timestamp column in sources.yml."
+        )
+    return next(iter(found.values()))
+
+
+def _header_row(rows: Iterable[Iterable[object]], keys: Sequence[str]) -> int | None:
+    wanted = {normalise(key) for key in keys}
+    return next((i for i, row in enumerate(rows) if wanted & {normalise(cell) for cell in row}), None)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == "whitespace":
+        return line.split()
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _read_delimited(text: str, path: Path, source: Source, keys: Sequence[str]) -> Cells:
+    head = text[:2_000_000].split("\n")[:_HEADER_SEARCH_ROWS]
+    layouts = []
+    for delimiter in [source.delimiter] if source.delimiter else ",;\t|":
+        rows = [_split(line, delimiter) for line in head]
+        start = next(i for i, line in enumerate(head) if line.strip()) if source.header else _header_row(rows, keys)
+        if start is not None:
+            layouts.append((delimiter, start, rows[start]))
+    if not layouts:
+        first = next((line for line in head if line.strip()), "")[:150]
+        raise InputError(
+            f"{path} has no '{keys[0]}' column; it begins '{first}'. Rename the column, or describe the file "
+            "in sources.yml."
+        )
+    delimiter, start, first_row = max(layouts, key=lambda layout: len(layout[2]))
+    names = source.header or first_row
+    skip = start + (source.header is None)
+    body = text.split("\n", skip)[-1] if text.count("\n") >= skip else ""
+    width = max(len(names), *(len(_split(line, delimiter)) for line in head[start:])) + 1
+    try:
+        table = pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=r"\s+" if delimiter == "whitespace" else delimiter,
+            names=range(width),
+            index_col=False,
+            dtype="str",
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        found = re.search(r"(?:line|row) (\d+)", str(error))
+        place = f", near line {int(found[1]) + skip}" if found else ""
+        raise InputError(f"{path}{place}: a row has too many cells or an unclosed quote. Mend it.") from None
+    return Cells(path, _named(table.set_axis(range(skip + 1, skip + 1 + len(table))), names, path), delimiter)
+
+
+def _named(body: pd.DataFrame, names: Sequence[str], path: Path) -> pd.DataFrame:
+    """Put the headers on, and drop blank rows, comments and headers repeated by joined exports."""
+    headers = [str(name).strip() for name in names]
+    body = body.fillna("").apply(lambda values: values.str.strip())
+    overflow = (body.iloc[:, len(headers) :] != "").any(axis=1)
+    if overflow.any():
+        raise InputError(
+            f"{path}, line {overflow.idxmax()} has more cells than the {len(headers)} headers. If its numbers "
+            "have decimal commas, save it with semicolons between the columns."
+        )
+    body = body.iloc[:, : len(headers)]
+    headers = headers[: body.shape[1]]
+    comment = body.iloc[:, 0].str.startswith("# ")
+    keep = (body != "").any(axis=1) & ~(body == headers).all(axis=1) & ~comment
+    return body[keep].set_axis(headers, axis=1).loc[:, [header != "" for header in headers]]

@@ -1,0 +1,112 @@
+"""`flexcast check`: how a file or folder is read, in words."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+import pandas as pd
+
+from flexcast.calendar import MINUTE, step_of
+from flexcast.disk import to_csv
+from flexcast.errors import FlexcastError, InputError
+from flexcast.readers.cells import normalise, read_cells
+from flexcast.readers.folder import SHARED_TABLES, InputFolder, open_folder, read_home, sources_file, stem
+from flexcast.readers.settings import CleaningSettings
+from flexcast.readers.sources import Source, Table
+from flexcast.tables import COLUMNS, UNSURE
+
+Reader = Callable[[], tuple[pd.DataFrame, pd.DataFrame]]
+
+
+def _table_of(path: Path) -> Table:
+    """A lone file's table, by its name or else by its columns."""
+    if path.parent.name.lower() == "homes":
+        return "homes"
+    if normalise(stem(path)) in SHARED_TABLES:
+        return cast(Table, normalise(stem(path)))
+    try:
+        cells = read_cells(path, Source(path=path.name), ["timestamp", "start", "date", "time", "datetime"])
+    except InputError:
+        return "homes"
+    headers = {normalise(header) for header in cells.rows.columns}
+    if {"start", "end"} <= headers:
+        return "events"
+    if headers == {"date"}:
+        return "official_peaks"
+    return cast(Table, max(COLUMNS, key=lambda table: len(headers & set(COLUMNS[table]))))
+
+
+def _open(path: Path, sources: str | None) -> InputFolder:
+    if path.is_dir():
+        return open_folder(path, sources)
+    if path.suffix.lower() in (".yml", ".yaml"):
+        return open_folder(path.parent, str(path))
+    alone = InputFolder(path.parent)
+    for root in path.resolve().parents[:2]:  # a file may be described by the folder around it
+        if sources or sources_file(root):
+            whole = open_folder(root, sources)
+            for own, found in ((alone.homes, whole.homes), (alone.tables, whole.tables)):
+                for name, parts in found.items():
+                    if mine := [part for part in parts if part.path.samefile(path)]:
+                        own[name] = mine
+            break
+    if not alone.homes and not alone.tables:
+        alone.add(Source(table=_table_of(path), path=path.name), path)
+    return alone
+
+
+def _readers(folder: InputFolder, timezone: str) -> dict[tuple[str, str], Reader]:
+    settings = CleaningSettings()
+    readers: dict[tuple[str, str], Reader] = {
+        ("homes", site): partial(read_home, site, parts, pd.DataFrame(), settings, timezone)
+        for site, parts in folder.homes.items()
+    }
+    return readers | {(name, ""): partial(folder.read_table, name, settings, timezone) for name in folder.tables}
+
+
+def clean_csv(path: Path, timezone: str, sources: str | None = None) -> str:
+    """The clean table of a file, with stamps in UTC. Several homes get a `site` column."""
+    readers = _readers(_open(path, sources), timezone)
+    kinds = list(dict.fromkeys(kind for kind, _ in readers))
+    if path.is_dir() and len(kinds) > 1:
+        raise InputError(f"{path} holds several tables ({', '.join(kinds)}). Give --csv one file.")
+    tables = {site: read()[0] for (kind, site), read in readers.items() if kind == kinds[0]}
+    table = pd.concat(tables, names=["site"]) if len(tables) > 1 else next(iter(tables.values()))
+    table = table.loc[:, [not name.startswith(UNSURE) for name in table.columns]]
+    return to_csv(table.reset_index(drop=table.index.names == [None]), "UTC")
+
+
+def _describe(title: str, table: pd.DataFrame, quality: pd.DataFrame, timezone: str) -> list[str]:
+    span = f"{len(table):,} rows"
+    if isinstance(table.index, pd.DatetimeIndex) and len(table):
+        first, last = (stamp.tz_convert(timezone) if stamp.tz else stamp for stamp in table.index[[0, -1]])
+        every = f", every {step_of(table) // MINUTE} minutes" if table.index.tz else ""
+        span += f" from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} {timezone}{every}"
+    lines = [f"{title}: {span}"]
+    for name, values in table.select_dtypes("number").items():
+        if not str(name).startswith(UNSURE):
+            extent = f"{values.min():.6g} to {values.max():.6g}, mean {values.mean():.4g}"
+            lines.append(f"  {name}: {values.count():,} readings, {extent}")
+    for row in quality[quality["action"] != "kept"].to_dict("records"):
+        count = f" ({row['count']:,})" if row["count"] else ""
+        when = "" if pd.isna(row["first"]) else f", from {row['first'].tz_convert(timezone):%Y-%m-%d %H:%M}"
+        lines.append(f"  {row['action']}: {row['column']}{count}: {row['reason']}{when}")
+    return lines
+
+
+def check_input(path: Path, timezone: str, sources: str | None = None) -> tuple[list[str], list[str]]:
+    """The lines that describe the input, and the faults that stop parts of it from being read."""
+    folder = _open(path, sources)
+    lines, faults = [], []
+    for (kind, site), read in _readers(folder, timezone).items():
+        try:
+            table, quality = read()
+        except FlexcastError as error:
+            faults.append(str(error))
+            continue
+        lines += _describe(f"home {site}" if site else kind, table, quality, timezone)
+        if kind == "events" and len(table) and path.is_dir():
+            unknown = sorted(set(table["site"]) - set(folder.homes))
+            lines += [f"  warning: site: no home is called '{name}'" for name in unknown]
+    return lines + [f"ignored: {other} is not a standard file, nor in sources.yml" for other in folder.ignored], faults

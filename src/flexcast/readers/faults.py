@@ -1,0 +1,114 @@
+"""Finding readings that cannot be true.
+
+Every rule that drops a reading looks only at it and at earlier ones, so later data cannot change what
+a forecast saw. The exception, a stuck sensor's first hours, is set aside instead: see `tables.UNSURE`.
+"""
+
+import numpy as np
+import pandas as pd
+
+from flexcast.calendar import HOUR, hour_of_day, step_of
+from flexcast.errors import InputError
+from flexcast.readers.intervals import Intervals
+from flexcast.readers.quality import Quality
+from flexcast.readers.settings import CleaningSettings
+from flexcast.tables import Quantity
+
+_JUMP_C = {"indoor_c": 6.0, "outdoor_c": 15.0}
+_STANDBY_KW = 0.05  # a meter that reads this far below zero is idle, not broken
+_HEAT_LOSS_KW = 1.0  # heat meters run backwards while a heat pump defrosts
+
+
+def check_units(values: np.ndarray, column: str, quantity: Quantity, settings: CleaningSettings, where: str) -> None:
+    """Refuse a column whose bulk is in another unit or of another kind than declared."""
+    known = values[~np.isnan(values)]
+    if len(known) < 3:
+        return
+    typical, high = np.quantile(known, [0.5, 0.9])
+    running = known[known > 0]
+    fix = None
+    if quantity.dimension == "temperature" and (typical > quantity.high or high > quantity.high + 5):
+        fix = f"reaches {high:g}, too hot for Celsius. Set unit: {'K' if typical > 200 else 'F'} for it"
+    elif quantity.dimension == "home_power":
+        rises = np.diff(known)
+        if len(known) >= 24 and (rises >= 0).all() and (rises > 0).sum() >= max(20, len(known) / 10):
+            fix = "only ever rises, like a running meter. Set unit: kWh and kind: counter for it"
+        elif len(running) > 10 and np.quantile(running, 0.95) > settings.max_kw:
+            fix = (
+                f"is often {np.quantile(running, 0.95):,.0f} kW, which looks like watts. If the site really is "
+                "that large, raise data_engineering.max_kw; otherwise set unit: W for it"
+            )
+        elif quantity.low == 0 and (known < -_HEAT_LOSS_KW / 4).sum() > max(10, 2 * (known > 0.25).sum()):
+            fix = "is mostly negative. Set scale: -1 for it"
+    if fix:
+        raise InputError(f"{where}: {column} {fix} in sources.yml.")
+
+
+def drop_impossible(
+    intervals: Intervals, column: str, quantity: Quantity, settings: CleaningSettings, quality: Quality
+) -> Intervals:
+    """Remove readings out of range and temperature spikes; set slightly negative power to zero."""
+    values, stamps = intervals.value.copy(), intervals.stamps
+    low, high = settings.indoor_range_c if column == "indoor_c" else (quantity.low, quantity.high)
+    if quantity.dimension == "home_power":
+        low, high = max(low, -settings.max_kw), settings.max_kw
+    if low == 0 and (quantity.dimension == "home_power" or column == "irradiance_w_m2"):
+        slack = {"irradiance_w_m2": 20.0}.get(column, _HEAT_LOSS_KW if "heat_kw" in column else _STANDBY_KW)
+        idle = (values < 0) & (values >= -slack)
+        values[idle] = 0
+        quality.add(column, "changed", "slightly below zero, so set to zero", stamps[idle])
+    outside = (values < low) | (values > high)
+    if column in ("demand_mw", "demand_forecast_mw", "transmission_forecast_mw"):
+        usual = pd.Series(values, stamps).rolling("7D").median().to_numpy()
+        junk = ~outside & ((values <= 0.3 * usual) | (values > 3 * usual))
+        values[junk] = np.nan
+        quality.add(column, "dropped", "spike: far from the past week's demand", stamps[junk])
+    values[outside] = np.nan
+    quality.add(column, "dropped", f"impossible: outside {low:g} to {high:g}", stamps[outside])
+    if column in _JUMP_C:
+        recent = pd.Series(values, stamps).rolling("3h", closed="left").median().to_numpy()
+        limit = _JUMP_C[column]
+        # A reading close to the one before it confirms a real change of level.
+        spike = (np.abs(values - recent) > limit) & ~(np.abs(np.diff(values, prepend=np.nan)) <= limit / 2)
+        values[spike] = np.nan
+        quality.add(column, "dropped", f"spike: over {limit:g} C from the past hours", stamps[spike])
+    return intervals.with_values(values)
+
+
+def find_stuck(values: pd.Series, column: str, quantity: Quantity, hours: float) -> tuple[pd.Series, pd.Series]:
+    """Masks of the runs of one repeated value: the part past the limit, and the head before it.
+
+    A coarse sensor (half degrees, or one that has mostly stood still) can hold a value for days in a
+    steady room, so its limit is longer. Idle power and set points are constant by nature and never count.
+    """
+    changed = values.ffill().diff().abs() > 1e-9
+    run = changed.cumsum()
+    if column in _JUMP_C:
+        halves = (((values * 2 - (values * 2).round()).abs() < 1e-6) | values.isna()).cummin()
+        seen = values.notna().cumsum()
+        often_still = ((run < 0.5 * seen) & (run > 20)).groupby(run).transform("first")
+        limit = np.where(halves | often_still, 6 * hours, hours)
+    elif quantity.dimension == "home_power":
+        limit = np.where(values > 0.3, 4 * hours, np.inf)
+    else:
+        limit = np.full(len(values), np.inf)
+    age = values.notna().groupby(run).cumsum() * (step_of(values) / HOUR)
+    tail = (age > limit) & values.notna() & (run > 0)  # a sensor that never moved has not been seen to stick
+    return tail, tail.groupby(run).transform("any") & values.notna() & ~tail & (age > step_of(values) / HOUR)
+
+
+def warn_of_shifted_clock(table: pd.DataFrame, timezone: str, quality: Quality) -> None:
+    """Warn when the outdoor temperature peaks at night, which means that the stamps are hours off."""
+    if "outdoor_c" not in table or table["outdoor_c"].count() * step_of(table) < 5 * 24 * HOUR:
+        return
+    outdoor = table["outdoor_c"]
+    swing = outdoor - outdoor.rolling("24h", center=True).mean()
+    profile = swing.groupby(hour_of_day(table.index, timezone).astype(int)).mean()
+    warmest = int(profile.idxmax())
+    if profile.max() - profile.min() > 1 and not 10 <= warmest <= 19:
+        quality.add(
+            "timestamp",
+            "warning",
+            f"the day's warmest hour is {warmest:02d}:00 in {timezone}, so the stamps look about "
+            f"{(14 - warmest + 12) % 24 - 12:+d} h off. Set timezone, or shift_hours in sources.yml",
+        )

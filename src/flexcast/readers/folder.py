@@ -1,0 +1,155 @@
+"""An input folder: which files feed which table, and reading each table from them."""
+
+import glob
+import re
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import cast, get_args
+
+import pandas as pd
+
+from flexcast.errors import InputError, suggest
+from flexcast.readers.cells import normalise
+from flexcast.readers.cleaning import clean_table, with_weather
+from flexcast.readers.events import read_dates, read_events
+from flexcast.readers.quality import Quality
+from flexcast.readers.series import Part, load_cells, read_intervals, read_series, stamp_column
+from flexcast.readers.settings import CleaningSettings
+from flexcast.readers.sources import Source, Table, examples, load_sources
+from flexcast.tables import COLUMNS
+
+SHARED_TABLES = tuple(name for name in get_args(Table) if name != "homes")
+_SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|xlsx|parquet)(\.gz)?$")
+
+
+def stem(path: Path) -> str:
+    return unicodedata.normalize("NFC", _SUFFIX.sub("", path.name))
+
+
+@dataclass
+class InputFolder:
+    """The files of each home and shared table, found but not yet read."""
+
+    root: Path
+    homes: dict[str, list[Part]] = field(default_factory=lambda: defaultdict(list))
+    tables: dict[str, list[Part]] = field(default_factory=lambda: defaultdict(list))
+    ignored: list[Path] = field(default_factory=list)
+    described_by: Path | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that the tables depend on."""
+        paths = {part.path for group in (self.homes, self.tables) for parts in group.values() for part in parts}
+        return sorted(paths | ({self.described_by} if self.described_by else set()))
+
+    def add(self, source: Source, path: Path) -> None:
+        if source.table != "homes":
+            self.tables[source.table].append(Part(source, path))
+        elif source.wide:
+            cells = load_cells(path, source)
+            (column,) = source.columns.values()
+            stamp = cells.find(stamp_column(cells, source))
+            for site in column.from_ or [header for header in cells.rows.columns if header != stamp]:
+                self.homes[site].append(Part(source, path, site))
+        elif source.site_column:
+            cells = load_cells(path, source)
+            sites = cells.column(source.site_column).astype("str").fillna("")
+            if (sites == "").any():
+                raise cells.fault(sites, sites == "", "names no home. Fill it in, or remove the row.")
+            for site in sites.unique():
+                self.homes[site].append(Part(source, path, site))
+        else:
+            self.homes[source.site or stem(path)].append(Part(source, path))
+
+    def read_table(
+        self, name: str, settings: CleaningSettings, timezone: str, as_of: pd.Timestamp | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A shared table (with no columns if no file feeds it) and its quality rows."""
+        quality, parts = Quality(name), self.tables.get(name, [])
+        if name == "events":
+            table = read_events(parts, timezone)
+        elif name == "official_peaks":
+            table = read_dates(parts)
+        elif name == "grid_daily":
+            table = _daily_table(read_series(parts, timezone, quality), quality)
+        elif columns := read_intervals(parts, timezone, quality):
+            table = clean_table(columns, settings, timezone, quality, str(parts[0].path), as_of)
+        else:
+            table = pd.DataFrame()
+        return table, quality.frame()
+
+
+def _daily_table(columns: dict[str, pd.Series], quality: Quality) -> pd.DataFrame:
+    table = {}
+    for name, quantity in COLUMNS["grid_daily"].items():
+        if name in columns:
+            values = columns[name].groupby(level=0).last()
+            outside = (values <= quantity.low) | (values > quantity.high)
+            quality.add(name, "dropped", "impossible value", values.index[outside])
+            table[name] = values.mask(outside).tz_localize(None)
+    return pd.DataFrame(table).sort_index().rename_axis("date")
+
+
+def read_home(
+    site: str,
+    parts: list[Part],
+    weather: pd.DataFrame,
+    settings: CleaningSettings,
+    timezone: str,
+    as_of: pd.Timestamp | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One home's clean table and its quality rows."""
+    quality = Quality("homes", site)
+    columns = read_intervals(parts, timezone, quality)
+    home = clean_table(columns, settings, timezone, quality, str(parts[0].path), as_of)
+    return with_weather(home, weather, quality), quality.frame()
+
+
+def _data_files(folder: Path) -> list[Path]:
+    """Hidden files and the lock files of spreadsheet programs are not data."""
+    return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~$")))
+
+
+def sources_file(root: Path) -> Path | None:
+    return next((root / name for name in ("sources.yml", "sources.yaml") if (root / name).is_file()), None)
+
+
+def open_folder(root: Path | str, sources: str | None = None) -> InputFolder:
+    """Find the input files under `root`.
+
+    `sources` is a sources file, or the name of a shipped example, to use instead of the folder's own.
+    """
+    root = Path(root)
+    if not root.is_dir():
+        raise InputError(f"The input folder {root} does not exist. Check input_dir, or run: flexcast init {root}")
+    folder, claimed = InputFolder(root), set()
+    own = sources_file(root)
+    described = folder.described_by = examples().get(sources, Path(sources)) if sources else own
+    for source in load_sources(described) if described else ():
+        pattern = source.path.replace("\\", "/")
+        found = [pattern] if (root / pattern).is_file() else glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207
+        paths = sorted(root / name for name in found if (root / name).is_file())
+        if not paths:
+            hint = suggest(pattern, [path.name for path in _data_files(root)])
+            raise InputError(f"{described}: no file in {root} matches '{source.path}'.{hint}")
+        for path in paths:
+            folder.add(source, path)
+        claimed.update(paths)
+    homes = [path for path in root.iterdir() if path.is_dir() and path.name.lower() == "homes"]
+    for path in [*_data_files(root), *(path for each in homes for path in _data_files(each))]:
+        table = "homes" if path.parent != root else normalise(stem(path))
+        if path in claimed or path == own or path.suffix.lower() == ".md":
+            continue
+        if _SUFFIX.search(path.name) and (path.parent != root or table in SHARED_TABLES):
+            folder.add(Source(table=cast(Table, table), path=path.name), path)
+        else:
+            folder.ignored.append(path)
+    if not folder.homes and not folder.tables:
+        raise InputError(
+            f"{root} has no input files. Put one file a home in {root / 'homes'}, or describe your files in "
+            f"{root / 'sources.yml'}; flexcast init writes an example."
+        )
+    folder.homes = dict(sorted(folder.homes.items()))
+    return folder

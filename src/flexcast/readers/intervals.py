@@ -1,0 +1,109 @@
+"""Readings as intervals of constant value, and their means on a regular grid."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from flexcast.calendar import HOUR, nanoseconds
+from flexcast.readers.quality import Quality
+
+_LATE = 1.5  # a reading later than this many usual intervals leaves a gap before it
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Sorted intervals that do not overlap, in Unix nanoseconds. A missing value is NaN."""
+
+    start: np.ndarray
+    end: np.ndarray
+    value: np.ndarray
+
+    @property
+    def stamps(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.start.astype("datetime64[ns]"), tz="UTC")
+
+    @property
+    def hours(self) -> np.ndarray:
+        return (self.end - self.start) / HOUR.value
+
+    @property
+    def step(self) -> pd.Timedelta:
+        """The interval that four fifths of the logged time is at least as fine as."""
+        lengths = np.sort(self.end - self.start)
+        return pd.Timedelta(int(lengths[np.searchsorted(np.cumsum(lengths), 0.8 * lengths.sum())]))
+
+    def with_values(self, value: np.ndarray) -> Self:
+        return replace(self, value=value)
+
+    def take(self, keep: np.ndarray) -> Self:
+        return replace(self, start=self.start[keep], end=self.end[keep], value=self.value[keep])
+
+
+def _usual_spacing(spacing: np.ndarray) -> np.ndarray:
+    """The logging interval around each reading, which follows a logger that changes its rate."""
+    overall = np.quantile(spacing, 0.5, method="lower")
+    if len(spacing) < 25 or (spacing == overall).mean() > 0.99:
+        return np.full(len(spacing), overall)
+    return pd.Series(spacing).rolling(25, center=True, min_periods=1).median().to_numpy().astype(np.int64)
+
+
+def from_readings(readings: pd.Series, stamps: str = "start") -> Intervals:
+    """Each reading holds until the next, or for one usual interval when the next is late."""
+    times = nanoseconds(readings.index)
+    spacing = np.diff(times)
+    usual = _usual_spacing(spacing)
+    length = np.where(spacing <= _LATE * usual, spacing, usual)
+    values = readings.to_numpy(dtype=float)
+    if stamps == "end":
+        return Intervals(times - np.r_[usual[0], length], times, values)
+    return Intervals(times, times + np.r_[length, usual[-1]], values)
+
+
+def from_counter(readings: pd.Series, column: str, timezone: str, quality: Quality) -> Intervals:
+    """The energy between readings of a running counter. Energy across a gap is left missing."""
+    times, counts = nanoseconds(readings.index), readings.to_numpy(dtype=float)
+    spacing, energy = np.diff(times), np.diff(counts)
+    before, after = counts[:-1], counts[1:]
+    starts = readings.index[:-1]
+    fell = energy < 0
+    if fell.any():
+        largest = 2 * np.nanmax(np.r_[0, np.nanquantile(np.abs(energy), 0.99)])
+        wrapped = 10 ** np.ceil(np.log10(np.maximum(before, 1))) - before + after
+        rolled = fell & (before > 100 * largest) & (wrapped <= largest)
+        local = starts.tz_convert(timezone)
+        # Counted from zero since local midnight, the new reading is the interval's own energy.
+        daily = fell & ~rolled & (local.hour == 0) & (local.minute == 0) & (after <= largest)
+        lost = fell & ~rolled & ~daily
+        energy = np.select([rolled, daily, lost], [wrapped, after, np.nan], energy)
+        quality.add(column, "changed", "the counter rolled over or restarted at midnight", starts[rolled | daily])
+        quality.add(column, "dropped", "the counter fell, so the interval's energy is unknown", starts[lost])
+    usual = _usual_spacing(spacing)
+    late = spacing > _LATE * usual
+    return Intervals(times[:-1], times[:-1] + np.where(late, usual, spacing), np.where(late, np.nan, energy))
+
+
+def on_grid(
+    intervals: Intervals, grid: pd.DatetimeIndex, step: pd.Timedelta, coverage: float, last: bool = False
+) -> np.ndarray:
+    """Time-weighted means (or last readings) per grid interval; NaN where under `coverage` was logged."""
+    known = intervals.take(~np.isnan(intervals.value))
+    result = np.full(len(grid), np.nan)
+    if not len(known.start) or not len(grid):
+        return result
+    origin, width = int(nanoseconds(grid[:1])[0]), step.value
+    first, final = (known.start - origin) // width, (known.end - 1 - origin) // width
+    pieces = final - first + 1
+    reading = np.repeat(np.arange(len(pieces)), pieces)
+    cell = first[reading] + np.arange(len(reading)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    inside = (cell >= 0) & (cell < len(grid))
+    reading, cell = reading[inside], cell[inside]
+    edge = origin + cell * width
+    share = (np.minimum(known.end[reading], edge + width) - np.maximum(known.start[reading], edge)) / width
+    covered = np.bincount(cell, share, len(grid))
+    if last:
+        result[cell] = known.value[reading]
+    else:
+        np.divide(np.bincount(cell, share * known.value[reading], len(grid)), covered, result, where=covered > 0)
+    return np.where(covered >= coverage - 1e-9, result, np.nan)
