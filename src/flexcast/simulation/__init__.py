@@ -1,0 +1,1 @@
+"""Simulated homes whose true response to any intervention is known."""

@@ -1,0 +1,15 @@
+"""Parameters of the simulator."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from flexcast.options import Options
+
+
+class SimulationSettings(Options):
+    homes: int = Field(4, ge=1)
+    start: date = date(2025, 11, 17)
+    days: int = Field(70, ge=2)
+    step_minutes: Literal[15, 30, 60] = 30
