@@ -1,0 +1,1 @@
+"""What the methods share: one training loop, one backtest, one calibration, one model format."""

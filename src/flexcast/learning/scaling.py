@@ -1,0 +1,34 @@
+"""Standardising inputs with statistics from the training rows alone."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from flexcast.learning.artefact import storable
+
+
+def mean_known(values: np.ndarray, axis: int | tuple[int, ...] = 0) -> np.ndarray:
+    """The mean of the values that are not missing; NaN, and no warning, where all are."""
+    known = ~np.isnan(values)
+    count = known.sum(axis=axis)
+    return np.where(count > 0, np.where(known, values, 0).sum(axis=axis) / np.maximum(count, 1), np.nan)
+
+
+@storable("scaler")
+@dataclass
+class Scaler:
+    """Scales along the last axis. A missing input becomes the training mean."""
+
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Self:
+        rows = values.reshape(-1, values.shape[-1])
+        centre = np.nan_to_num(mean_known(rows))
+        spread = np.sqrt(np.nan_to_num(mean_known((rows - centre) ** 2)))
+        return cls(centre, np.where(spread > 1e-6, spread, np.inf))  # a constant input carries nothing
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return np.clip(np.nan_to_num((values - self.centre) / self.spread), -8, 8)

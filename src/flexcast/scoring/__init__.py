@@ -1,0 +1,1 @@
+"""Metrics, and the one scorer that applies them to any forecast table."""

@@ -1,0 +1,129 @@
+"""Metrics by name. Each takes forecast rows that have an `actual` and returns one number."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from flexcast.tables import LEVELS, QUANTILES
+
+Metric = Callable[[pd.DataFrame], float]
+METRICS: dict[str, Metric] = {}
+_TOLERANCE = 1e-9  # a reading on a band's edge, such as zero load, is inside it
+
+
+def metric(function: Metric) -> Metric:
+    METRICS[function.__name__] = function
+    return function
+
+
+def _error(rows: pd.DataFrame) -> np.ndarray:
+    return rows["mean"].to_numpy() - rows["actual"].to_numpy()
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return float(top / bottom) if bottom else np.nan
+
+
+def pinball_loss(actual: np.ndarray, quantiles: np.ndarray, levels: np.ndarray = LEVELS) -> np.ndarray:
+    """The loss of each forecast, averaged over the levels along the last axis."""
+    miss = np.asarray(actual)[..., None] - quantiles
+    return np.maximum(levels * miss, (levels - 1) * miss).mean(axis=-1)
+
+
+@metric
+def count(rows: pd.DataFrame) -> float:
+    return float(len(rows))
+
+
+@metric
+def mse(rows: pd.DataFrame) -> float:
+    return float(np.mean(_error(rows) ** 2))
+
+
+@metric
+def rmse(rows: pd.DataFrame) -> float:
+    return float(np.sqrt(mse(rows)))
+
+
+@metric
+def mae(rows: pd.DataFrame) -> float:
+    return float(np.mean(np.abs(_error(rows))))
+
+
+@metric
+def maxe(rows: pd.DataFrame) -> float:
+    """The largest error of each forecast, averaged over forecasts; with no origins, the largest of all."""
+    errors = pd.Series(np.abs(_error(rows)))
+    return float(errors.groupby(pd.factorize(rows["origin"])[0]).max().mean() if "origin" in rows else errors.max())
+
+
+@metric
+def pinball(rows: pd.DataFrame) -> float:
+    return float(pinball_loss(rows["actual"].to_numpy(), rows[QUANTILES].to_numpy()).mean())
+
+
+@metric
+def crps(rows: pd.DataFrame) -> float:
+    """From the five quantiles, joined and extended linearly in normal scores (exact for a Gaussian)."""
+    levels = (np.arange(50) + 0.5) / 50
+    knots, wanted = ndtri(LEVELS), ndtri(levels)
+    left = np.clip(np.searchsorted(knots, wanted) - 1, 0, len(knots) - 2)
+    weight = (wanted - knots[left]) / np.diff(knots)[left]
+    known = rows[QUANTILES].to_numpy()
+    dense = known[:, left] * (1 - weight) + known[:, left + 1] * weight
+    return float(2 * pinball_loss(rows["actual"].to_numpy(), dense, levels).mean())
+
+
+def share_inside(rows: pd.DataFrame, low: str, high: str) -> float:
+    """The share of readings within a band; unknown if the method gave no band."""
+    banded = rows.dropna(subset=[low, high])
+    inside = banded["actual"].between(banded[low] - _TOLERANCE, banded[high] + _TOLERANCE)
+    return _ratio(inside.sum(), len(banded))
+
+
+@metric
+def coverage_90(rows: pd.DataFrame) -> float:
+    return share_inside(rows, "q05", "q95")
+
+
+@metric
+def coverage_50(rows: pd.DataFrame) -> float:
+    return share_inside(rows, "q25", "q75")
+
+
+@metric
+def mafe(rows: pd.DataFrame) -> float:
+    """Mean absolute flexibility error: `mean` and `actual` are durations."""
+    return mae(rows)
+
+
+@metric
+def maofe(rows: pd.DataFrame) -> float:
+    """The part of MAFE from promising more than there was."""
+    return float(np.maximum(_error(rows), 0).mean())
+
+
+@metric
+def maufe(rows: pd.DataFrame) -> float:
+    """The part of MAFE from promising less than there was."""
+    return float(np.maximum(-_error(rows), 0).mean())
+
+
+@metric
+def epfr(rows: pd.DataFrame) -> float:
+    """The share of the available flexibility that was predicted; overpromising costs nothing here."""
+    return 1 - _ratio(maufe(rows), rows["actual"].mean())
+
+
+@metric
+def flexible_kwh(rows: pd.DataFrame) -> float:
+    return float(rows["flexible_kwh"].sum())
+
+
+@metric
+def firm_kept(rows: pd.DataFrame) -> float:
+    """The share of firm promises that were met."""
+    promised = rows.dropna(subset="firm")
+    return _ratio((promised["actual"] >= promised["firm"] - _TOLERANCE).sum(), len(promised))

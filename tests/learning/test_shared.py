@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from flexcast.errors import StorageError
+from flexcast.learning import artefact
+from flexcast.learning.backtest import walk_forward
+from flexcast.learning.calibration import error_quantiles, tracked_quantiles
+from flexcast.learning.scaling import Scaler
+from flexcast.learning.training import Training, seeded, train
+from flexcast.options import RunSettings
+from flexcast.parallel import map_sites, site_seed
+
+HOURS = pd.date_range("2025-01-01", periods=24 * 60, freq="h", tz="UTC")
+
+
+def test_walk_forward_hands_over_only_the_past():
+    table = pd.DataFrame({"x": 1.0}, HOURS)
+    folds = list(walk_forward(table, HOURS[240:], 20, "UTC", lambda past, _: past.index[-1]))
+    assert [(len(served), served[0] - last) for last, served in folds] == [
+        (count, pd.Timedelta("1h")) for count in (480, 480, 240)
+    ]
+
+
+def test_bands_from_few_errors_still_hold():
+    rng = np.random.default_rng(0)
+    bands = np.array([error_quantiles(rng.standard_t(3, 25))[[0, -1]] for _ in range(4000)])
+    new = rng.standard_t(3, 4000)
+    assert ((bands[:, 0] <= new) & (new <= bands[:, 1])).mean() == pytest.approx(0.9, abs=0.015)
+    assert np.isnan(error_quantiles(np.ones(5))).all()
+
+
+def test_tracked_bands_follow_a_change_but_never_foresee_it():
+    errors = np.random.default_rng(0).normal(size=(len(HOURS), 1)) * np.where(HOURS.month == 1, 1, 4)[:, None]
+    upper = pd.Series(tracked_quantiles(errors, HOURS, HOURS[240:], half_life_days=4)[:, 0, -1], HOURS[240:])
+    assert upper["2025-02-01 12:00"] == pytest.approx(1.64, abs=0.25)
+    assert upper.iloc[-1] == pytest.approx(4 * 1.64, rel=0.15)
+
+
+def test_early_stopping_keeps_the_best_epoch():
+    with seeded(0):
+        model = torch.nn.Linear(1, 1, bias=False)
+        torch.nn.init.zeros_(model.weight)
+        settings = Training(epochs=500, learning_rate=0.05, patience=3)
+        train(model, lambda *_: (model.weight - 3).square().sum(), 1, settings, lambda: (model.weight - 1).abs())
+    assert model.weight.item() == pytest.approx(1, abs=0.03)
+
+
+def test_damaged_and_newer_models_get_clear_messages(tmp_path, monkeypatch):
+    path = tmp_path / "model"
+    artefact.save_model({"a": Scaler(np.arange(3.0), np.ones(3)), "b": [np.inf, HOURS[0]]}, path)
+    loaded = artefact.load_model(path)
+    assert (loaded["a"].centre.tolist(), loaded["b"]) == ([0, 1, 2], [np.inf, HOURS[0]])
+    monkeypatch.setattr(artefact, "FORMAT_VERSION", 0)
+    with pytest.raises(StorageError, match="Upgrade flexcast"):
+        artefact.load_model(path)
+    monkeypatch.undo()
+    for content in (path.read_bytes()[:-1] + b"x", b"nonsense"):
+        path.write_bytes(content)
+        with pytest.raises(StorageError, match="damaged"):
+            artefact.load_model(path)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_one_bad_home_does_not_stop_the_rest(workers):
+    mapped = map_sites(
+        lambda site, x: site_seed(0, site) / x, {"a": 1, "b": 0, "c": 1}, RunSettings(workers=workers), ""
+    )
+    assert mapped.results == {"a": site_seed(0, "a"), "c": site_seed(0, "c")}
+    assert "ZeroDivisionError" in mapped.failures["b"]
