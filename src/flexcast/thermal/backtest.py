@@ -1,0 +1,150 @@
+"""Scoring every temperature method on one home: an origin every hour."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flexcast.calendar import DAY, HOUR, season_of, step_of
+from flexcast.errors import NotEnoughDataError
+from flexcast.learning.backtest import scored_period_start, walk_forward
+from flexcast.learning.calibration import tracked_quantiles
+from flexcast.options import RunSettings
+from flexcast.tables import RECOMMENDED, end_of_data, forecast_columns, require, stack, until
+from flexcast.thermal.comparators import Comparator, GradientBoosting, Linear, Persistence
+from flexcast.thermal.experiments import natural_experiments
+from flexcast.thermal.features import INPUTS, Series, Windows, all_windows
+from flexcast.thermal.flexibility import MODES
+from flexcast.thermal.recommended import MIN_DAYS, ThermalModel
+from flexcast.thermal.recurrent import Gru, Lstm
+from flexcast.thermal.sarimax import Sarimax
+from flexcast.thermal.settings import HeatflexSettings
+from flexcast.thermal.splits import Split, paper_parts, recent_split
+
+METHODS: dict[str, type[Comparator]] = {
+    "persistence": Persistence,
+    "linear": Linear,
+    "gradient_boosting": GradientBoosting,
+    "lstm": Lstm,
+    "gru": Gru,
+    "sarimax": Sarimax,
+}
+
+
+@dataclass
+class Backtest:
+    forecasts: pd.DataFrame
+    durations: pd.DataFrame
+    search: pd.DataFrame
+
+
+def fit_model(home: pd.DataFrame, settings: HeatflexSettings, timezone: str = "UTC", seed: int = 0) -> ThermalModel:
+    """The recommended model of one home, from all of its readings."""
+    require(home, INPUTS)
+    horizon = settings.horizon_hours * (HOUR // step_of(home))
+    return ThermalModel.fit(all_windows(until(home, end_of_data(home)), timezone, horizon), settings, seed)
+
+
+def _on_the_hour(series: Series, origins: np.ndarray) -> np.ndarray:
+    hourly = series.stamps(origins).tz_convert(series.timezone).minute == 0
+    return origins[(hourly | (series.per_hour == 1)) & series.usable(origins)]
+
+
+def _folds(home: pd.DataFrame, settings: HeatflexSettings, run: RunSettings) -> Iterator[tuple[Split, Windows]]:
+    horizon = settings.horizon_hours * (HOUR // step_of(home))
+    if settings.split == "paper":
+        train, validation, test = (all_windows(p, run.timezone, horizon) for p in paper_parts(home, run.timezone))
+        test = test.only(~np.isnan(test.behind(test.series.measured_c, test.series.per_day)[:, 0]))
+        test = test.only(np.isin(test.origins, _on_the_hour(test.series, test.origins)))
+        if not len(test) or not len(validation):
+            raise NotEnoughDataError("needs at least 20 days of readings for the 16/2/2 split")
+        yield Split(train, train, validation), test
+        return
+    series = Series(home, run.timezone)
+    origins = _on_the_hour(series, np.arange(1, len(home)))
+    if not len(origins):
+        raise NotEnoughDataError("never has indoor_c, outdoor_c and heat_pump_kw at the same time")
+    stamps = series.stamps(origins)
+    start = scored_period_start(stamps[0] - HOUR, stamps[-1] + HOUR, run, settings.backtest_days, MIN_DAYS)
+
+    def split(past: pd.DataFrame, _: Split | None) -> Split:
+        return recent_split(past, run.timezone, horizon)
+
+    for each, served in walk_forward(home, stamps[stamps >= start], settings.refit_days, run.timezone, split):
+        yield each, Windows(series, series.positions(served), horizon)
+
+
+def _rows(test: Windows, method: str, mode: str, mean_c: np.ndarray, quantiles: np.ndarray) -> pd.DataFrame:
+    series, lead = test.series, np.tile(np.arange(test.horizon), len(test))
+    stamps = series.stamps(np.repeat(test.origins, test.horizon) + lead)
+    rows = pd.DataFrame(
+        {
+            "origin": test.stamps.repeat(test.horizon),
+            "timestamp": stamps,
+            "mode": mode,
+            "method": method,
+            **forecast_columns(mean_c, quantiles),
+            # The room was measured under the real power only.
+            "actual": test.ahead(series.measured_c).ravel() if mode == "actual" else np.nan,
+            "lead_hours": lead // series.per_hour + 1,
+            "season": season_of(stamps, series.timezone),
+        }
+    )
+    return rows[rows["mean"].notna()]
+
+
+class _Errors:
+    """One method's errors so far, which calibrate its next bands."""
+
+    def __init__(self, errors: np.ndarray, known_at: pd.DatetimeIndex) -> None:
+        self.errors, self.known_at = errors, known_at
+
+    def quantiles(self, errors: np.ndarray, test: Windows) -> np.ndarray:
+        self.errors = np.vstack([self.errors, errors])
+        self.known_at = self.known_at.append(test.stamps + test.horizon * test.series.step)
+        return tracked_quantiles(self.errors, self.known_at, test.stamps)
+
+
+def _seed_errors(method: Comparator, split: Split, interleaved: bool) -> _Errors:
+    """A comparator's first bands come from its validation days, dated so that real errors soon outweigh them."""
+    held = split.validation
+    held = held.only(np.isin(held.origins, _on_the_hour(held.series, held.origins)))
+    held = held if interleaved else held.only(np.arange(len(held)) >= len(held) - 72)
+    known_at = split.whole.stamps[:1] if interleaved else split.whole.stamps[-1:] - 56 * DAY
+    return _Errors(held.change_c - method.predict(held, held.power_kw), known_at.repeat(len(held)))
+
+
+def backtest_home(home: pd.DataFrame, settings: HeatflexSettings, run: RunSettings, seed: int = 0) -> Backtest:
+    """Forecasts by `recommended` and the chosen comparators, and the paper's flexibility experiments."""
+    require(home, INPUTS)
+    interleaved = settings.split == "paper"
+    errors: dict[str, _Errors] = {}
+    forecasts, durations, search = [], [], []
+    for split, test in _folds(until(home, end_of_data(home)), settings, run):
+        model = ThermalModel.fit(split.whole, settings, seed)
+        if not errors:
+            known_at = pd.to_datetime(model.errors_known_ns, utc=True)
+            start = (test.stamps[:1] - DAY).repeat(len(known_at))
+            errors[RECOMMENDED] = _Errors(model.errors, start if interleaved else known_at)
+        measured = model.forecast(test, test.power_kw, planned=False)
+        missed = (test.last_c[:, None] + test.change_c - measured.mean_c) / measured.spread_c
+        standard = errors[RECOMMENDED].quantiles(missed, test)
+        results = {RECOMMENDED: (measured.mean_c, measured.quantiles(standard))}
+        for name in settings.methods:
+            method = METHODS[name]().fit(split, settings.grid, seed)
+            if name not in errors:
+                errors[name] = _seed_errors(method, split, interleaved)
+            change = np.where(np.isnan(test.power_kw), np.nan, method.predict(test, test.power_kw))
+            mean_c = test.last_c[:, None] + change
+            results[name] = mean_c, mean_c[..., None] + errors[name].quantiles(test.change_c - change, test)
+            search.append(pd.DataFrame(method.trials).assign(method=name, origin=test.stamps[0]))
+        fold = [_rows(test, name, "actual", *result) for name, result in results.items()]
+        for mode in MODES:
+            planned = model.forecast(test, model.pump.plan(mode, test))
+            fold.append(_rows(test, RECOMMENDED, mode, planned.mean_c, planned.quantiles(standard)))
+        operation = pd.Series(np.where(model.pump.direction(test) > 0, "heating", "cooling"), test.stamps)
+        forecasts += [rows.assign(operation=rows["origin"].map(operation)) for rows in fold]
+        for name, result in results.items():
+            durations.append(natural_experiments(test, *result, model.pump, settings).assign(method=name))
+    return Backtest(stack(forecasts), stack(durations), stack(search))
