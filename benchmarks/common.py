@@ -1,0 +1,69 @@
+"""What the benchmarks share."""
+
+import os
+import statistics
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flexcast.options import RunSettings
+from flexcast.parallel import map_sites
+from flexcast.readers.folder import open_folder, read_home
+from flexcast.readers.settings import CleaningSettings
+from flexcast.report.section import cell
+
+ZONES = {
+    "homes/heatpumpmonitor": "Europe/London",
+    "homes/thermostat_home": "UTC",
+    "homes/uk_pv_home": "Europe/London",
+    "homes/konstanz": "Europe/Berlin",
+    "homes/aalborg": "Europe/Copenhagen",
+    "panels/swiss_heat_pumps": "Europe/Zurich",
+    "panels/swiss_households": "Europe/Zurich",
+    "panels/quebec_events": "America/Toronto",
+}
+
+
+def public_data() -> Path:
+    folder = os.environ.get("FLEXCAST_PUBLIC_DATA")
+    if not folder or not Path(folder).is_dir():
+        print("Skipped: set FLEXCAST_PUBLIC_DATA to the folder of real data.")
+        sys.exit(0)
+    return Path(folder)
+
+
+def read_homes(name: str) -> tuple[dict[str, pd.DataFrame], str]:
+    """A data set's clean homes, read through its shipped example, and its time zone."""
+    (path,) = (path for path in ZONES if path.endswith(f"/{name}"))
+    folder, settings, zone = open_folder(public_data() / path, name), CleaningSettings(), ZONES[path]
+    weather, _ = folder.read_table("weather", settings, zone)
+    return {site: read_home(site, parts, weather, settings, zone)[0] for site, parts in folder.homes.items()}, zone
+
+
+def each(job: Callable[[str, Any], Any], cases: Mapping[str, Any]) -> dict[str, Any]:
+    """Like `map_sites`, except that no failure is tolerated."""
+    mapped = map_sites(job, cases, RunSettings(), "Measuring")
+    if mapped.failures:
+        raise RuntimeError(mapped.failures)
+    return dict(mapped.results)
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The median wall time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def markdown(table: pd.DataFrame, index: str | None = None) -> str:
+    table = table.rename_axis(index).reset_index() if index else table
+    rows = [[str(name) for name in table.columns], ["---"] * table.shape[1]]
+    rows += [["" if pd.isna(value) else cell(value) for value in row] for row in table.itertuples(index=False)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -1,0 +1,18 @@
+# Override these with --params, or in an environment such as conf/local. docs/ lists every parameter.
+input_dir: null       # your files, only ever read; null runs the simulator
+output_dir: data      # catalog layers, models and results/
+timezone: UTC         # the sites' clock
+as_of: null           # the "now" of the answers; null is the end of each home's data
+backtest_start: null  # the first day scored; null is the last weeks
+seed: 0
+workers: null         # null is one a core
+
+simulation:
+  homes: 4
+  days: 70
+  step_minutes: 30
+
+data_engineering:
+  sources: null       # a sources.yml elsewhere, or the name of a shipped example
+  step_minutes: 15    # the finest step kept
+  max_kw: 100         # more than this is taken for a fault

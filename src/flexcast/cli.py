@@ -1,0 +1,74 @@
+"""The `flexcast` command. Imports wait until they are needed, so that it starts fast."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from flexcast import __version__
+from flexcast.errors import FlexcastError
+
+# Kedro adds the commands of a group called `cli` to its own. It has none to add.
+cli = click.Group()
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except FlexcastError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Flexibility you can promise, from meter and thermostat exports."""
+
+
+@main.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
+@click.argument("options", nargs=-1, type=click.UNPROCESSED)
+def run(options: tuple[str, ...]) -> None:
+    """Run pipelines, with the options of `kedro run`."""
+    package = Path(__file__).parent
+    for conf in (Path("conf"), package / "_conf", package.parents[1] / "conf"):
+        if (conf / "logging.yml").is_file():
+            os.environ.setdefault("KEDRO_LOGGING_CONFIG", str((conf / "logging.yml").resolve()))
+    from kedro.framework.cli.project import run as kedro_run
+    from kedro.framework.project import configure_project
+
+    configure_project("flexcast")
+    with kedro_run.make_context("flexcast run", list(options)) as context:
+        kedro_run.invoke(context)
+
+
+@main.command()
+@click.argument("path", type=click.Path(exists=True, path_type=Path))
+@click.option("--timezone", default="UTC", show_default=True, help="The sites' clock, for stamps with no offset.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print a file's clean table instead.")
+@click.option("--sources", help="A sources.yml, or the name of a shipped example, that describes the files.")
+def check(path: Path, timezone: str, as_csv: bool, sources: str | None) -> None:
+    """Say how a file or input folder is read, and what is wrong with it."""
+    from flexcast.options import RunSettings
+    from flexcast.readers.check import check_input, clean_csv
+
+    RunSettings.parse({"timezone": timezone}, "Option")
+    if as_csv:
+        click.echo(clean_csv(path, timezone, sources), nl=False)
+        return
+    lines, faults = check_input(path, timezone, sources)
+    click.echo("\n".join(lines))
+    if faults:
+        raise click.ClickException("\n".join(faults))
+
+
+@main.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+def init(folder: Path) -> None:
+    """Write an input folder to start from, with one simulated home."""
+    from flexcast.simulation.starter import write_starter
+
+    write_starter(folder)
+    click.echo(f"Wrote a simulated home to {folder}. Replace its files with yours, then run:")
+    click.echo(f"  flexcast check {folder}\n  flexcast run --params input_dir={folder}")

@@ -1,0 +1,91 @@
+"""What the versioned datasets share."""
+
+import glob
+import shutil
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from kedro.io import AbstractVersionedDataset, Version
+from kedro.io.core import VersionNotFoundError
+
+from flexcast import __version__
+from flexcast.errors import StorageError
+
+FORMAT_VERSION = 1
+
+
+class Stored(AbstractVersionedDataset):
+    """A local dataset that records its format and the input that it came from.
+
+    Args:
+        source: The run's input. An `optional` dataset ignores what another input left behind.
+        optional: Load as empty, instead of failing, when nothing is stored.
+        keep: How many versions to keep; all of them when unset.
+    """
+
+    def __init__(
+        self,
+        filepath: str,
+        version: Version | None = None,
+        source: str = "",
+        optional: bool = False,
+        keep: int | None = None,
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(PurePosixPath(filepath), version, glob_function=self._glob)
+        self._source, self._optional, self._keep, self.metadata = source, optional, keep, metadata
+
+    def _glob(self, pattern: str) -> list[str]:
+        # Kedro's own glob would read brackets in output_dir as a pattern.
+        return [str(path) for path in Path(self._filepath).glob(f"*/{glob.escape(self._filepath.name)}")]
+
+    def _describe(self) -> dict[str, Any]:
+        return {"filepath": self._filepath, "version": self._version}
+
+    def _exists(self) -> bool:
+        return Path(self._get_load_path()).exists()
+
+    @property
+    def _stamp(self) -> dict[str, Any]:
+        return {"format": FORMAT_VERSION, "flexcast": __version__, "source": self._source}
+
+    def _this_run(self) -> Path | None:
+        """Where this run has saved the dataset, if it has."""
+        if self._version is None or self._version.save is None:
+            return None
+        path = Path(self._get_versioned_path(self._version.save))
+        return path if path.exists() else None
+
+    def _path_to_load(self) -> Path | None:
+        try:
+            path = self._this_run() or Path(self._get_load_path())
+        except VersionNotFoundError:
+            path = Path(self._filepath) / "none"
+        if path.exists():
+            return path
+        if self._optional:
+            return None
+        wanted = f" in version {self._version.load}" if self._version and self._version.load else ""
+        raise StorageError(
+            f"Nothing is saved at {self._filepath}{wanted}. Run the whole pipeline once, without --tags and "
+            "with the same output_dir."
+        )
+
+    def _accepts(self, stamp: dict[str, Any], path: Path) -> bool:
+        """Whether stored content belongs in this run. Raises if a later release wrote it."""
+        if stamp.get("format", FORMAT_VERSION) > FORMAT_VERSION:
+            raise StorageError(
+                f"{path} was written by flexcast {stamp.get('flexcast')} in format {stamp['format']}, and this "
+                f"release reads up to format {FORMAT_VERSION}. Upgrade flexcast, or use another output_dir."
+            )
+        return not self._optional or stamp.get("source", self._source) == self._source
+
+    def _prune(self) -> None:
+        if self._keep and self._version:
+            for old in self._get_versions()[self._keep :]:
+                if Path(old) != self._this_run():
+                    shutil.rmtree(Path(old).parent, ignore_errors=True)
+
+
+def damaged(path: Path) -> StorageError:
+    return StorageError(f"{path} is damaged. Run the whole pipeline again to write it anew.")

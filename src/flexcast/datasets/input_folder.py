@@ -1,0 +1,37 @@
+"""The run's raw input: the user's folder, or the simulator when there is none."""
+
+from typing import Any
+
+from kedro.io import AbstractDataset, DatasetError
+
+from flexcast.readers.folder import InputFolder, open_folder
+from flexcast.simulation.fleet import SimulatedFleet
+from flexcast.simulation.settings import SimulationSettings
+
+
+class InputDataset(AbstractDataset):
+    """Loads a listing, not the data: each home is read by the worker that cleans it."""
+
+    def __init__(
+        self,
+        folder: str | None,
+        sources: str | None,
+        simulation: dict[str, Any],
+        timezone: str,
+        seed: int,
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        self._folder, self._sources, self.metadata = folder, sources, metadata
+        self._fleet = SimulatedFleet(SimulationSettings.parse(simulation), timezone, seed)
+
+    def load(self) -> InputFolder | SimulatedFleet:
+        return self._fleet if self._folder is None else open_folder(self._folder, self._sources)
+
+    def save(self, data: Any) -> None:
+        raise DatasetError("The input is only ever read.")
+
+    def _exists(self) -> bool:
+        return True
+
+    def _describe(self) -> dict[str, Any]:
+        return {"folder": self._folder or "the simulator"}

@@ -1,0 +1,58 @@
+"""The report and its sections."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NewType
+
+from kedro.io import AbstractDataset
+
+from flexcast.datasets.base import Stored, damaged
+from flexcast.disk import replacing
+from flexcast.report.section import Block, Section
+
+PlotlyPreview = NewType("PlotlyPreview", dict)  # Kedro-Viz picks its viewer by this name
+
+
+class SectionDataset(Stored):
+    """One pipeline's part of the report. One that an earlier run wrote is loaded with that run's time."""
+
+    def load(self) -> Section:
+        if (path := self._path_to_load()) is None:
+            return Section()
+        try:
+            content = json.loads(path.read_text(encoding="utf-8"))
+            if not self._accepts(content, path):
+                return Section()
+            section = Section(**content["section"])
+            section.blocks = [Block(**block) for block in content["section"]["blocks"]]
+        except (ValueError, KeyError, TypeError):
+            raise damaged(path) from None
+        section.earlier_run = "" if self._this_run() else path.parent.name
+        return section
+
+    def save(self, data: Section) -> None:
+        with replacing(Path(self._get_save_path())) as scratch:
+            scratch.write_text(json.dumps(self._stamp | {"section": asdict(data)}), encoding="utf-8")
+        self._prune()
+
+    def preview(self) -> PlotlyPreview:
+        return PlotlyPreview(next((b.figure for b in self.load().blocks if b.figure), {"data": [], "layout": {}}))
+
+
+class PageDataset(AbstractDataset):
+    def __init__(self, filepath: str, metadata: dict[str, Any] | None = None) -> None:
+        self._filepath, self.metadata = Path(filepath), metadata
+
+    def load(self) -> str:
+        return self._filepath.read_text(encoding="utf-8")
+
+    def save(self, data: str) -> None:
+        with replacing(self._filepath) as scratch:
+            scratch.write_text(data, encoding="utf-8")
+
+    def _exists(self) -> bool:
+        return self._filepath.exists()
+
+    def _describe(self) -> dict[str, Any]:
+        return {"filepath": self._filepath}

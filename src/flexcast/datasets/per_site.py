@@ -1,0 +1,87 @@
+"""Folders with one file a home, which are loaded one home at a time."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from kedro.io import Version
+
+from flexcast.datasets.base import Stored, damaged
+from flexcast.datasets.table import TablePreview, preview_of, read_parquet, write_parquet
+from flexcast.disk import file_name, replacing
+from flexcast.learning.artefact import load_model, save_model
+from flexcast.parallel import Mapped
+from flexcast.tables import Lazy
+
+
+class _PerSite(Stored):
+    def _write(self, items: Mapping[str, Any], suffix: str, write: Callable[[Any, Path], None], **extra: Any) -> None:
+        files = {site: file_name(site) + suffix for site in items}
+        with replacing(Path(self._get_save_path())) as folder:
+            folder.mkdir()
+            for site, name in files.items():
+                write(items[site], folder / name)
+            (folder / "index.json").write_text(json.dumps(self._stamp | {"sites": files} | extra, indent=1))
+        self._prune()
+
+    def _index(self, folder: Path) -> dict[str, Any]:
+        try:
+            index = json.loads((folder / "index.json").read_text())
+            self._accepts(index, folder)
+            index["sites"] = {site: folder / Path(name).name for site, name in index["sites"].items()}
+        except (OSError, ValueError, KeyError, AttributeError, TypeError):
+            raise damaged(folder / "index.json") from None
+        return index
+
+
+def _read_home(path: Path) -> pd.DataFrame:
+    return read_parquet(path)[0]
+
+
+class HomesDataset(_PerSite):
+    """Clean homes, by site."""
+
+    def load(self) -> Lazy[pd.DataFrame]:
+        folder = self._path_to_load()
+        files = self._index(folder)["sites"] if folder else {}
+        return Lazy({site: partial(_read_home, path) for site, path in files.items()})
+
+    def save(self, data: Mapping[str, pd.DataFrame]) -> None:
+        self._write(data, ".parquet", partial(write_parquet, stamp=self._stamp))
+
+    def preview(self, nrows: int = 50) -> TablePreview:
+        return preview_of(next(iter(self.load().values()), pd.DataFrame()), nrows)
+
+
+def _read_model(path: Path, module: str) -> Any:
+    import_module(module)
+    return load_model(path)
+
+
+class ModelsDataset(_PerSite):
+    """Fitted models by site, with the reason for each site that has none.
+
+    `module` is the part of flexcast that defines the model. A run that fitted nothing does not hide the
+    models of an earlier one.
+    """
+
+    def __init__(self, filepath: str, module: str, version: Version | None = None, **stored: Any) -> None:
+        super().__init__(filepath, version, **stored)
+        self._module = f"flexcast.{module}"
+
+    def load(self) -> Mapped[Any]:
+        if (folder := self._path_to_load()) is None:
+            return Mapped()
+        index = self._index(folder)
+        if not index["sites"] and self._version and not self._version.load and not self._this_run():
+            earlier = (self._index(Path(path)) for path in self._get_versions())
+            index = next((each for each in earlier if each["sites"]), index)
+        models = Lazy({site: partial(_read_model, path, self._module) for site, path in index["sites"].items()})
+        return Mapped(models, index.get("failures", {}))
+
+    def save(self, data: Mapped[Any]) -> None:
+        self._write(data.results, ".safetensors", save_model, failures=data.failures)

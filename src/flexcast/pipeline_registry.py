@@ -1,0 +1,25 @@
+"""The pipelines. Each runs from raw input to the report, so any one works on a fresh clone."""
+
+from pathlib import Path
+
+from kedro.pipeline import Pipeline
+
+from flexcast.pipelines import data_engineering, evaluation, heatflex
+from flexcast.project.config import ConfigLoader
+
+QUESTIONS = {"heatflex": heatflex}
+
+
+def register_pipelines() -> dict[str, Pipeline]:
+    config = ConfigLoader(Path.cwd() / "conf") if ConfigLoader.active is None else ConfigLoader.active
+    catalog = config["catalog"]
+    reading = data_engineering.create_pipeline()
+    scoring, collecting = evaluation.create_scoring(catalog), evaluation.create_collection(catalog)
+    report = evaluation.create_report(list(QUESTIONS))
+    questions = {name: module.create_pipeline() for name, module in QUESTIONS.items()}
+    whole = sum(questions.values(), reading + scoring + collecting + report)
+    registry = {"__default__": whole, "data_engineering": reading + report, "evaluation": whole}
+    for name, own in questions.items():
+        ends = [node.name for node in (own + scoring.only_nodes_with_tags(name)).nodes]
+        registry[name] = whole.to_nodes(*ends) + reading + collecting + report
+    return registry

@@ -1,0 +1,1 @@
+"""Kedro wiring: thin nodes over the packages that answer each question."""

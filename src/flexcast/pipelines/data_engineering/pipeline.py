@@ -1,0 +1,23 @@
+from kedro.pipeline import Node, Pipeline
+
+from flexcast.pipelines.common import PREDICT, group
+from flexcast.pipelines.data_engineering.nodes import clean_homes, clean_shared_tables
+from flexcast.readers.folder import SHARED_TABLES
+from flexcast.report.quality import describe_quality
+
+_SETTINGS = ["params:data_engineering", "params:run"]
+
+
+def create_pipeline() -> Pipeline:
+    shared = {name: name for name in SHARED_TABLES} | {"quality": "shared_quality"}
+    cleaning = [
+        Node(clean_shared_tables, ["raw_input", *_SETTINGS], shared, name="clean_shared_tables"),
+        Node(
+            clean_homes,
+            ["raw_input", "weather", "shared_quality", *_SETTINGS],
+            ["homes", "quality"],
+            name="clean_homes",
+        ),
+    ]
+    section = Node(describe_quality, ["quality", "params:run"], "data_engineering.evidence", name="describe_quality")
+    return (group("data_engineering", cleaning) + group("report", [section])).tag(PREDICT)

@@ -1,0 +1,43 @@
+"""`evaluation` is built from the catalog: one node for each entry with `scoring` in its metadata."""
+
+from functools import partial, update_wrapper
+from typing import Any
+
+from kedro.pipeline import Node, Pipeline
+
+from flexcast.pipelines.common import BACKTEST, PREDICT, group
+from flexcast.pipelines.evaluation.nodes import collect_scores
+from flexcast.report.page import render_page
+from flexcast.scoring.scorer import Scoring, score
+
+
+def _scored(catalog: dict[str, Any]) -> dict[str, Scoring]:
+    blocks = {name: (entry.get("metadata") or {}).get("scoring") for name, entry in catalog.items()}
+    return {name: Scoring.parse(block, f"Catalog entry {name}") for name, block in blocks.items() if block}
+
+
+def _scores_of(dataset: str) -> str:
+    return f"evaluation.{dataset.replace('.', '_')}"
+
+
+def create_scoring(catalog: dict[str, Any]) -> Pipeline:
+    """A dataset's scores are filed under the part of its name before the dot."""
+    nodes = []
+    for dataset, scoring in _scored(catalog).items():
+        pipeline = dataset.partition(".")[0]
+        scorer = update_wrapper(partial(score, scoring=scoring, pipeline=pipeline), score)
+        name = f"score_{dataset.replace('.', '_')}"
+        nodes.append(Node(scorer, dataset, _scores_of(dataset), name=name, tags=[pipeline, BACKTEST]))
+    return group("evaluation", nodes)
+
+
+def create_collection(catalog: dict[str, Any]) -> Pipeline:
+    inputs = [_scores_of(dataset) for dataset in _scored(catalog)]
+    return group("evaluation", [Node(collect_scores, inputs, "scores", name="collect_scores", tags=BACKTEST)])
+
+
+def create_report(questions: list[str]) -> Pipeline:
+    """The sections are optional datasets, so the same node serves whichever pipelines run."""
+    sections = [f"{name}.{part}" for part in ("answer", "evidence") for name in questions]
+    inputs = ["params:run", *sections, "data_engineering.evidence"]
+    return group("report", [Node(render_page, inputs, "report_page", name="render_page", tags=[PREDICT, BACKTEST])])

@@ -1,0 +1,1 @@
+"""How flexcast configures and runs Kedro."""

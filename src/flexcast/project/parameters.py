@@ -1,0 +1,12 @@
+"""All parameters, validated together so that a misspelt one stops the run before any work."""
+
+from flexcast.options import RunSettings
+from flexcast.readers.settings import CleaningSettings
+from flexcast.simulation.settings import SimulationSettings
+from flexcast.thermal.settings import HeatflexSettings
+
+
+class Parameters(RunSettings):
+    simulation: SimulationSettings = SimulationSettings()
+    data_engineering: CleaningSettings = CleaningSettings()
+    heatflex: HeatflexSettings = HeatflexSettings()

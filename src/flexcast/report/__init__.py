@@ -1,0 +1,1 @@
+"""The report: figures, one section a pipeline, and the page."""

@@ -1,0 +1,122 @@
+"""The `heatflex` sections."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from flexcast.calendar import DAY, HOUR
+from flexcast.options import RunSettings
+from flexcast.report import figures
+from flexcast.report.scores import compare, mean_score, narrow_bands
+from flexcast.report.section import Section, by_reason, count_of, first_sites, local_time, nothing_to_say
+from flexcast.tables import RECOMMENDED
+
+_TITLE = "How long can the heat pump be off, or forced on?"
+_MODES = {"off": "Off", "forced_on": "Forced on"}
+
+
+def _sentence(rows: pd.DataFrame, action: str) -> str:
+    able = rows[rows["firm_minutes"] > 0]
+    if able.empty:
+        who = "The heat pump cannot" if len(rows) == 1 else "No heat pump can"
+        return f"{who} be promised to stay {action} just now."
+    low, high = able["firm_minutes"].min(), able["firm_minutes"].max()
+    span = f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+    who = "The heat pump" if len(rows) == 1 else f"{len(able)} of {count_of(len(rows), 'heat pump')}"
+    return (
+        f"{who} can stay {action} for {span} minutes without leaving comfort, with "
+        f"{rows['confidence'].iloc[0]:.0%} confidence for each home. That moves {able['firm_kwh'].sum():.1f} kWh firm."
+    )
+
+
+def _outlook_chart(outlook: pd.DataFrame, answer: pd.Series, timezone: str) -> go.Figure:
+    figure = figures.over_time("Indoor temperature (°C)", timezone)
+    for (mode, name), colour in zip(_MODES.items(), (figures.BLUE, figures.RED), strict=True):
+        rows = outlook[outlook["mode"] == mode]
+        x = figures.clock(rows["timestamp"], timezone)
+        figures.add_fan(figure, x, rows, name, colour)
+    ends = [x[0], x[-1]]
+    bounds = [answer["lower_c"]] * 2 + [None] + [answer["upper_c"]] * 2
+    figures.add_line(figure, [*ends, None, *ends], bounds, "Comfort bounds", figures.GREY, dash="dash")
+    return figure
+
+
+def describe_answer(
+    flexibility: pd.DataFrame, outlook: pd.DataFrame, failures: Mapping[str, str], run: RunSettings
+) -> Section:
+    if flexibility.empty:
+        return nothing_to_say(_TITLE, failures)
+    section = Section(_TITLE, True)
+    section.lead = [_sentence(flexibility[flexibility["mode"] == m], n.lower()) for m, n in _MODES.items()]
+    section.attention = by_reason(failures) + by_reason(zip(flexibility["site"], flexibility["note"], strict=True))
+    labels = {
+        "site": "Home",
+        "mode": "Mode",
+        "firm_minutes": "Firm (min)",
+        "expected_minutes": "Expected (min)",
+        "firm_kwh": "Firm (kWh)",
+        "expected_kwh": "Expected (kWh)",
+        "as_of": "From",
+    }
+    table = flexibility.assign(
+        mode=flexibility["mode"].map(_MODES),
+        as_of=[local_time(t, run.timezone) for t in flexibility["as_of"]],
+    ).round({"expected_minutes": 0, "firm_kwh": 3})
+    text = "Off is capped by its daily limit, and forced on by the forecast's reach. kWh are relative to usual running."
+    section.add_table("Each home", table[list(labels)].rename(columns=labels), text)
+    for site, rows in first_sites(outlook):
+        figure = _outlook_chart(rows, flexibility[flexibility["site"] == site].iloc[0], run.timezone)
+        text = "Each point is the mean of the interval that starts there. Shading: the 50% and 90% bands."
+        section.add_figure("The room in each mode", figure, text, site)
+    return section
+
+
+def describe_evidence(
+    backtest: pd.DataFrame,
+    scores: pd.DataFrame,
+    durations: pd.DataFrame,
+    failures: Mapping[str, str],
+    run: RunSettings,
+) -> Section:
+    if scores.empty:
+        return Section()
+    overall = scores[scores["horizon"] == "all"]
+    section = Section("Indoor temperature forecasts")
+    section.lead = [
+        f"On days that it was not trained on, the forecast missed by {mean_score(overall, 'rmse'):.2f} °C (RMSE), "
+        f"and its 90% band held {mean_score(overall, 'coverage_90'):.0%} of the time."
+    ]
+    section.attention = narrow_bands(overall) + [f"No backtest for {line}" for line in by_reason(failures)]
+    labels = {"rmse": "RMSE (°C)", "mae": "MAE (°C)", "maxe": "MAXE (°C)", "crps": "CRPS (°C)"}
+    labels["coverage_90"] = "90% band held (%)"
+    text = "Averaged over homes. Every method is told the power that followed, and no future weather."
+    section.add_table("Methods compared", compare(overall, labels), text)
+    seasons = scores[scores["horizon"].isin(["winter", "spring", "summer", "autumn"])]
+    if seasons["horizon"].nunique() > 1:
+        section.add_table("By season", compare(seasons.assign(season=seasons["horizon"]), labels, ["season", "method"]))
+    if len(paper := durations[durations["horizon"] == "band_0.5"]):
+        labels = {
+            "epfr": "EPFR (%)",
+            "maofe": "MAOFE (min)",
+            "maufe": "MAUFE (min)",
+            "flexible_kwh": "Flexible (kWh)",
+        }
+        text = (
+            "Times when the pump happened to stay off or run hard, with a band of 0.5 °C. EPFR is the share of the "
+            "available minutes found; it ignores overpromising, so read it with MAOFE, the minutes overpromised."
+        )
+        section.add_table(
+            "Durations",
+            compare(paper.assign(mode=paper["target"].map(_MODES)), labels, ["mode", "method"]),
+            text,
+        )
+    measured = backtest[backtest["mode"] == "actual"]
+    section.add_figure("Do the bands hold?", figures.calibration_chart(figures.by_method(measured)))
+    for site, rows in first_sites(measured[measured["method"] == RECOMMENDED]):
+        lead = rows["timestamp"] - rows["origin"]
+        hours = min(2, int(rows["lead_hours"].max()))
+        rows = rows[(lead // HOUR == hours - 1) & (rows["timestamp"] > rows["timestamp"].max() - 5 * DAY)]
+        figure = figures.fan_chart(rows, "Indoor temperature (°C)", run.timezone)
+        section.add_figure(f"The last five days, forecast up to {count_of(hours, 'hour')} ahead", figure, site=site)
+    return section

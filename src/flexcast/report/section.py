@@ -1,0 +1,102 @@
+"""The pieces that the page is made of. They hold plain text and data, never markup."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+MAX_SITES = 12  # homes with figures of their own; the result files have them all
+MAX_ROWS = 60
+
+
+@dataclass
+class Block:
+    """A figure or a table. One with a `site` is shown when that home is selected."""
+
+    title: str
+    text: str = ""
+    site: str | None = None
+    figure: dict[str, Any] | None = None
+    table: dict[str, Any] | None = None
+
+
+@dataclass
+class Section:
+    """`lead` is the finding in plain words; `lacking` says why there is none. No title, no section."""
+
+    title: str = ""
+    is_answer: bool = False
+    lead: list[str] = field(default_factory=list)
+    attention: list[str] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    lacking: str = ""
+    earlier_run: str = ""
+
+    @property
+    def sites(self) -> list[str]:
+        return list(dict.fromkeys(block.site for block in self.blocks if block.site is not None))
+
+    def add_figure(self, title: str, figure: go.Figure, text: str = "", site: str | None = None) -> None:
+        self.blocks.append(Block(title, text, site, figure=json.loads(figure.to_json())))
+
+    def add_table(self, title: str, table: pd.DataFrame, text: str = "", site: str | None = None) -> None:
+        if len(table) > MAX_ROWS:
+            text = f"{text} The first {MAX_ROWS} of {len(table):,} rows; the result files have them all.".strip()
+        content = {
+            "columns": [str(name) for name in table.columns],
+            "numeric": [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes],
+            "rows": [[cell(value) for value in row] for row in table.head(MAX_ROWS).itertuples(index=False)],
+        }
+        self.blocks.append(Block(title, text, site, table=content))
+
+
+def cell(value: Any) -> str:
+    """A value as people read it.
+
+    >>> [cell(v) for v in (0.012345, 12.345, 1234.5, 60.0, float("nan"))]
+    ['0.012', '12.3', '1,234', '60', 'unknown']
+    """
+    if pd.isna(value):
+        return "unknown"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        size = abs(value)
+        places = 0 if size >= 100 or value == int(value) else 1 if size >= 10 else 2 if size >= 1 else 3
+        return f"{value:,.{places}f}"
+    return str(value)
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def local_time(moment: pd.Timestamp, timezone: str) -> str:
+    return f"{moment.tz_convert(timezone):%a %d %b %Y, %H:%M}"
+
+
+def by_reason(reasons: Mapping[str, str] | Iterable[tuple[str, str]], limit: int = 8) -> list[str]:
+    """One line a reason, naming the homes that it applies to."""
+    sites: dict[str, list[str]] = defaultdict(list)
+    for site, reason in reasons.items() if isinstance(reasons, Mapping) else reasons:
+        if reason and site not in sites[reason]:
+            sites[reason].append(site)
+    lines = []
+    for reason, names in sites.items():
+        more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+        lines.append(f"{', '.join(names[:4])}{more}: {reason.rstrip('.')}.")
+    return lines if len(lines) <= limit else [*lines[:limit], f"And {len(lines) - limit} more."]
+
+
+def first_sites(table: pd.DataFrame) -> Iterable[tuple[str, pd.DataFrame]]:
+    for site in table["site"].unique()[:MAX_SITES]:
+        yield site, table[table["site"] == site]
+
+
+def nothing_to_say(title: str, failures: Mapping[str, str]) -> Section:
+    """The answer of a per-home pipeline that no home could feed."""
+    return Section(title, True, lacking=" ".join(by_reason(failures)) or "the input has no homes.")

@@ -1,0 +1,31 @@
+"""Kedro's project settings."""
+
+import logging
+import os
+import warnings
+
+from flexcast.project.config import ConfigLoader
+from flexcast.project.session import Session
+
+os.environ.setdefault("KEDRO_DISABLE_TELEMETRY", "true")
+# Neither is the user's to mend: Kedro calls a deprecated OmegaConf function, and objects to a node in one
+# namespace reading another namespace's dataset.
+warnings.filterwarnings("ignore", message=r"register_new_resolver\(\) is deprecated")
+warnings.filterwarnings("ignore", message="One or more dataset names contain '.'")
+
+CONFIG_LOADER_CLASS = ConfigLoader
+CONFIG_LOADER_ARGS: dict[str, str] = {}
+SESSION_CLASS = Session
+# Kedro-Viz's hooks write run statistics into the current folder, and pickle every output to size it.
+DISABLE_HOOKS_FOR_PLUGINS = ("kedro-telemetry", "kedro-viz")
+
+
+class _NoNodeDumps(logging.Filter):
+    """Kedro logs a failed node, and a hint on resuming, before our own message says what to mend."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return not any(text in str(record.msg) for text in ("failed with error", "No nodes ran", "have not run"))
+
+
+for _name in ("kedro.pipeline.node", "kedro.runner.sequential_runner", "kedro.runner.parallel_runner"):
+    logging.getLogger(_name).addFilter(_NoNodeDumps())

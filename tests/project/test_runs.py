@@ -1,0 +1,139 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from filelock import FileLock
+
+from flexcast.errors import NotEnoughDataError, SettingsError, StorageError
+from flexcast.project.config import ConfigLoader, default_conf
+from flexcast.project.parameters import Parameters
+from flexcast.scoring.scorer import SCORE_COLUMNS
+from flexcast.simulation.starter import write_starter
+from flexcast.tables import FORECAST
+
+ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
+
+
+def command(*words, cwd=ROOT):
+    return subprocess.run([BIN / words[0], *words[1:]], cwd=cwd, capture_output=True, text=True, check=False)
+
+
+def test_the_configured_defaults_are_the_library_defaults(tmp_path):
+    assert ConfigLoader(tmp_path / "conf").settings == Parameters(output_dir=str(tmp_path / "data"))
+    for path in (default_conf() / "papers").glob("parameters*"):
+        assert Parameters.parse(yaml.safe_load(path.read_text())) != Parameters()
+
+
+def test_layers_merge_key_by_key(tmp_path):
+    (tmp_path / "conf/site").mkdir(parents=True)
+    (tmp_path / "conf/site/parameters.yml").write_text("heatflex: {comfort: {lower_c: 18}}\nseed: 4\n")
+    settings = ConfigLoader(tmp_path / "conf", "site", runtime_params={"seed": 5}).settings
+    assert (settings.seed, settings.heatflex.comfort.lower_c, settings.heatflex.comfort.band_c) == (5, 18, 1)
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"heatflex": {"confidense": 0.8}}, "heatflex.confidense: unknown setting. Did you mean 'confidence'"),
+        ({"heatflex": {"methods": ["lsmt"]}}, "Did you mean 'lstm'"),
+        ({"timezone": "Europe/Londn"}, "Did you mean 'Europe/London'"),
+        ({"as_of": "31/01/2026"}, "Write it as 2026-01-31"),
+    ],
+)
+def test_bad_parameters_stop_the_run(run_kedro, params, message):
+    with pytest.raises(SettingsError, match=message):
+        run_kedro(**params)
+
+
+def test_heatflex_from_files_to_results_and_then_from_the_saved_model(run_kedro, tmp_path):
+    write_starter(tmp_path / "in")
+    homes = tmp_path / "in/homes"
+    (homes / "simulated_home.csv").rename(homes / "=1+<img src=x onerror=alert(1)>.v2.csv")
+    (homes / "broken.csv").write_text("timestamp,indoor_c\nyesterday,20\n")
+    before = {path: path.read_bytes() for path in (tmp_path / "in").rglob("*.*")}
+    results = run_kedro("heatflex", input_dir="in", timezone="Europe/Berlin")
+    backtest = pd.read_csv(results / "heatflex/backtest.csv")
+    assert {"site", "origin", "timestamp", "mode", "method", "actual", *FORECAST} <= set(backtest)
+    assert set(backtest["mode"]) == {"actual", "off", "forced_on"}
+    assert backtest["origin"].str.endswith(":00:00+01:00").all()
+    assert set(backtest["site"]) == {"'=1+<img src=x onerror=alert(1)>.v2"}
+    assert list(pd.read_csv(results / "scores.csv")) == SCORE_COLUMNS
+    page = (results / "report.html").read_text()
+    assert "<img src=x" not in page
+    assert "broken.csv, line 2" in page
+    assert before == {path: path.read_bytes() for path in (tmp_path / "in").rglob("*.*")}
+
+    first = (results / "heatflex/flexibility.csv").read_text()
+    run_kedro("heatflex", ["predict"], input_dir="in", timezone="Europe/Berlin")
+    assert (results / "heatflex/flexibility.csv").read_text() == first
+    assert len(list((tmp_path / "data/02_models/heatflex").iterdir())) == 1
+    record = json.loads((results / "run.json").read_text())
+    assert record["files"]["heatflex/flexibility.csv"]["run"] == record["latest"]
+    assert record["files"]["heatflex/backtest.csv"]["run"] != record["latest"]
+
+
+def test_an_unfed_pipeline_is_an_error_only_when_named(run_kedro, tmp_path):
+    write_starter(tmp_path / "in")
+    shutil.rmtree(tmp_path / "in/homes")
+    page = run_kedro(input_dir="in") / "report.html"
+    first = page.read_text()
+    assert "Questions that this input cannot answer" in first
+    with pytest.raises(NotEnoughDataError, match="heatflex has no answer: the input has no homes"):
+        run_kedro("heatflex", input_dir="in")
+    assert page.read_text() == first
+
+
+def test_predict_without_a_model_says_what_to_do(run_kedro):
+    with pytest.raises(NotEnoughDataError, match="no saved model: run once without --tags predict"):
+        run_kedro("heatflex", ["predict"])
+
+
+def test_a_catalog_entry_is_scored_with_no_new_code(run_kedro, tmp_path):
+    pd.DataFrame({"site": "a", "method": "theirs", "mean": [1.0, 5.0], "actual": 2.0}).to_csv(tmp_path / "theirs.csv")
+    entry = {"type": "flexcast.datasets.TableDataset", "filepath": "theirs.csv"}
+    entry["metadata"] = {"scoring": {"target": "load_kw", "metrics": ["mae"]}}
+    (tmp_path / "conf/test").mkdir(parents=True)
+    (tmp_path / "conf/test/catalog.yml").write_text(yaml.dump({"vendor.forecast": entry}))
+    results = run_kedro("evaluation", ["vendor"])
+    assert not results.exists()
+    (stored,) = (tmp_path / "data/05_scores").glob("vendor_forecast.parquet/*/*.parquet")
+    assert pd.read_parquet(stored).iloc[0].tolist() == ["vendor", "a", "load_kw", "all", "theirs", "mae", 2.0]
+
+
+def test_two_runs_cannot_share_an_output_folder(run_kedro, tmp_path):
+    (tmp_path / "data").mkdir()
+    with FileLock(tmp_path / "data/.lock"), pytest.raises(StorageError, match="Another run is using"):
+        run_kedro("data_engineering")
+
+
+@pytest.mark.parametrize("option", ["--pipeline", "--pipelines"])
+def test_kedro_takes_both_spellings(tmp_path, option):
+    done = command("kedro", "run", option, "data_engineering", "--env", "test", "--params", f"output_dir={tmp_path}")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.strip() == f"Report: {tmp_path}/results/report.html"
+
+
+def test_init_check_and_a_plain_error(tmp_path):
+    assert command("flexcast", "init", "in", cwd=tmp_path).returncode == 0
+    assert "not empty" in command("flexcast", "init", "in", cwd=tmp_path).stderr
+    assert "home simulated_home: 2,016 rows" in command("flexcast", "check", "in", cwd=tmp_path).stdout
+    table = command("flexcast", "check", "in/prices.csv", "--csv", cwd=tmp_path).stdout
+    assert table == (tmp_path / "in/prices.csv").read_text()
+    (tmp_path / "in/prices.csv").write_text("timestamp,price_per_kwh\n2025-01-01,1\nsoon,2\n")
+    for words in (("check", "in"), ("run", "--params", "input_dir=in")):
+        done = command("flexcast", *words, cwd=tmp_path)
+        assert done.returncode == 1
+        assert "prices.csv, line 3" in done.stderr
+        assert "Traceback" not in done.stderr
+
+
+def test_check_loads_no_torch():
+    code = (
+        "import sys, flexcast.cli, flexcast.readers.check; sys.exit('torch' in sys.modules or 'kedro' in sys.modules)"
+    )
+    assert command("python", "-c", code).returncode == 0
