@@ -2,6 +2,7 @@
 input_dir: null       # your files, only ever read; null runs the simulator
 output_dir: data      # catalog layers, models and results/
 timezone: UTC         # the sites' clock
+holidays: null        # a country code such as GB-SCT; null follows the time zone
 as_of: null           # the "now" of the answers; null is the end of each home's data
 backtest_start: null  # the first day scored; null is the last weeks
 seed: 0
@@ -9,6 +10,7 @@ workers: null         # null is one a core
 
 simulation:
   homes: 4
+  trial_homes: 60     # the hybrid heat pump trial, for baselining
   days: 70
   step_minutes: 30
 

@@ -18,3 +18,12 @@ heatflex:
     runs: 3
     epochs: 125
     patience: 10
+
+baselining:
+  methods: [high5of10, low5of10, regression, clustering, gaussian_process, gradient_boosting, quantile_forest,
+            bdbl, bdbl_published]
+  placebo: {homes: 5}  # the paper scores five test homes
+  bdbl:
+    layers: [1, 2, 8]
+    units: [10, 24]
+    learning_rate: [0.001, 0.01]

@@ -3,6 +3,7 @@ workers: 1
 
 simulation:
   homes: 2
+  trial_homes: 5
   days: 24
   step_minutes: 60
 
@@ -10,3 +11,8 @@ heatflex:
   methods: [persistence, linear]
   backtest_days: 3
   training_steps: 40
+
+baselining:
+  training_steps: 30
+  bdbl: {max_steps: 10, samples: 20}
+  placebo: {homes: 3}

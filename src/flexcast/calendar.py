@@ -8,6 +8,26 @@ import pandas as pd
 MINUTE = pd.Timedelta(minutes=1)
 HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
+_COUNTRIES = {
+    "Europe/London": "GB-ENG",
+    "Europe/Dublin": "IE",
+    "Europe/Berlin": "DE",
+    "Europe/Zurich": "CH",
+    "Europe/Vienna": "AT",
+    "Europe/Paris": "FR",
+    "Europe/Amsterdam": "NL",
+    "Europe/Brussels": "BE",
+    "Europe/Copenhagen": "DK",
+    "Europe/Oslo": "NO",
+    "Europe/Stockholm": "SE",
+    "Europe/Helsinki": "FI",
+    "America/Toronto": "CA",
+    **dict.fromkeys(["America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"], "US"),
+}
+_CHEAP_HOURS: dict[str, list[tuple[float, float]]] = {
+    "economy7": [(0.5, 7.5)],
+    "economy10": [(0, 5), (13, 16), (20, 22)],
+}
 _SEASONS = np.array(["winter", "spring", "summer", "autumn"])
 
 
@@ -38,6 +58,12 @@ def hour_of_day(index: pd.DatetimeIndex, timezone: str) -> np.ndarray:
     return np.asarray(local.hour + local.minute / 60)
 
 
+def in_cheap_window(hour: np.ndarray, tariff: str) -> np.ndarray:
+    """Whether each local hour of the day is cheap on `economy7` or `economy10`."""
+    windows = _CHEAP_HOURS.get(tariff, [])
+    return np.logical_or.reduce([np.zeros(np.shape(hour), bool), *((hour >= a) & (hour < b) for a, b in windows)])
+
+
 def season_of(index: pd.DatetimeIndex, timezone: str) -> np.ndarray:
     """Northern meteorological seasons: winter is December to February."""
     return _SEASONS[np.asarray(index.tz_convert(timezone).month) % 12 // 3]
@@ -58,6 +84,44 @@ def utc_grid(start: pd.Timestamp, end: pd.Timestamp, step: pd.Timedelta) -> pd.D
 def nanoseconds(index: pd.DatetimeIndex) -> np.ndarray:
     """Unix nanoseconds, whatever unit pandas holds the stamps in."""
     return pd.DatetimeIndex(index).as_unit("ns").asi8
+
+
+def is_holiday(dates: pd.DatetimeIndex, timezone: str, country: str | None = None) -> np.ndarray:
+    """Public holidays among local dates. `country` is a code such as GB-ENG; unset, it follows the zone."""
+    import holidays
+
+    country = country or _COUNTRIES.get(timezone)
+    if country is None or not len(dates):
+        return np.zeros(len(dates), dtype=bool)
+    code, _, region = country.partition("-")
+    known = holidays.country_holidays(code, region or None, years=range(dates.min().year, dates.max().year + 1))
+    return np.asarray(dates.normalize().isin(pd.to_datetime(list(known))))
+
+
+def is_working_day(dates: pd.DatetimeIndex, timezone: str, country: str | None = None) -> np.ndarray:
+    return np.asarray(dates.day_of_week < 5) & ~is_holiday(dates, timezone, country)
+
+
+class DayGrid:
+    """A regular UTC index laid out as local days by times of day.
+
+    `position[day, slot]` is -1 where the clock skips a time or the index does not reach, and the first
+    pass where the clock repeats one. `day` and `slot` give each interval's place.
+    """
+
+    def __init__(self, index: pd.DatetimeIndex, timezone: str) -> None:
+        clock, step = wall_clock(index, timezone), step_of(index)
+        dates = clock.normalize()
+        self.per_day = DAY // step
+        self.day, self.slot = np.asarray((dates - dates[0]).days), np.asarray((clock - dates) // step)
+        self.dates = pd.date_range(dates[0], dates[-1])
+        self.position = np.full((len(self.dates), self.per_day), -1)
+        self.position[self.day[::-1], self.slot[::-1]] = np.arange(len(index))[::-1]
+
+    def at(self, day: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        """`position[day, slot]`, and -1 for a day outside the index."""
+        inside = (day >= 0) & (day < len(self.dates))
+        return np.where(inside, self.position[np.clip(day, 0, len(self.dates) - 1), slot], -1)
 
 
 def cycle(position: np.ndarray, period: float, harmonics: int = 1) -> np.ndarray:

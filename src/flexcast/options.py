@@ -16,7 +16,7 @@ from pydantic import (
     field_validator,
 )
 
-from flexcast.calendar import to_utc
+from flexcast.calendar import is_holiday, to_utc
 from flexcast.errors import SettingsError, suggest
 
 
@@ -93,6 +93,7 @@ class RunSettings(Options):
     input_dir: str | None = None
     output_dir: str = "data"
     timezone: TimeZone = "UTC"
+    holidays: str | None = None
     as_of: str | None = None
     backtest_start: str | None = None
     seed: int = Field(0, ge=0)
@@ -107,6 +108,15 @@ class RunSettings(Options):
         if pd.isna(pd.to_datetime(text, format="ISO8601", errors="coerce")):
             raise ValueError(f"'{text}' is not a date. Write it as 2026-01-31 or 2026-01-31T18:00")
         return text
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_country(cls, code: str | None) -> str | None:
+        try:
+            is_holiday(pd.DatetimeIndex(["2025-01-01"]), "UTC", code)
+        except NotImplementedError:
+            raise ValueError(f"'{code}' is not a country code such as DE or GB-SCT") from None
+        return code
 
     @property
     def simulated(self) -> bool:

@@ -34,6 +34,7 @@ class Mapped(Generic[R]):
 
     results: Mapping[str, R] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    fresh: bool = True  # false for models that an earlier run trained
 
 
 def _attempt(job: Callable[[str, T], R], site: str, load: Callable[[], T]) -> tuple[R | None, str | None]:

@@ -160,3 +160,9 @@ def remark(table: pd.DataFrame, note: str) -> pd.DataFrame:
     """Add `note` to every row's `note`."""
     earlier = table.get("note", pd.Series("", table.index, dtype="str"))
     return table.assign(note=(earlier + "; " + note).str.strip("; "))
+
+
+def take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """`values[positions]`, missing where a position lies outside the series."""
+    inside = (positions >= 0) & (positions < len(values))
+    return np.where(inside, values[np.clip(positions, 0, len(values) - 1)], np.nan)

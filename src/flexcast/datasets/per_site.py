@@ -81,7 +81,7 @@ class ModelsDataset(_PerSite):
             earlier = (self._index(Path(path)) for path in self._get_versions())
             index = next((each for each in earlier if each["sites"]), index)
         models = Lazy({site: partial(_read_model, path, self._module) for site, path in index["sites"].items()})
-        return Mapped(models, index.get("failures", {}))
+        return Mapped(models, index.get("failures", {}), fresh=folder == self._this_run())
 
     def save(self, data: Mapped[Any]) -> None:
         self._write(data.results, ".safetensors", save_model, failures=data.failures)

@@ -11,6 +11,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from flexcast.options import Options
+from flexcast.tables import LEVELS
 
 Loss = Callable[[Tensor, float], Tensor]
 
@@ -42,6 +43,13 @@ def seeded(seed: int) -> Iterator[None]:
 
 def tensor(values: np.ndarray) -> Tensor:
     return torch.from_numpy(np.array(values, dtype=np.float32, order="C"))
+
+
+def pinball_loss(quantiles: Tensor, target: Tensor) -> Tensor:
+    """Averaged over the levels along the last axis."""
+    levels = tensor(LEVELS)
+    miss = target[..., None] - quantiles
+    return torch.maximum(levels * miss, (levels - 1) * miss).mean(-1)
 
 
 def weights_of(model: nn.Module) -> dict[str, np.ndarray]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from flexcast.learning.artefact import storable
+from flexcast.tables import LEVELS
 
 # The comparator in every pipeline: 200 trees at a rate of 0.05, otherwise LightGBM's defaults.
 REFERENCE = {"num_iterations": 200, "learning_rate": 0.05}
@@ -39,6 +40,11 @@ class Trees:
             "verbosity": -1,
         }
         return cls(lightgbm.train(REFERENCE | fixed | options, data).model_to_string())
+
+    @classmethod
+    def fit_quantiles(cls, features: np.ndarray, target: np.ndarray, seed: int) -> list[Self]:
+        """One model for each level of the forecast table."""
+        return [cls.fit(features, target, seed, objective="quantile", alpha=level) for level in LEVELS]
 
     @cached_property
     def _booster(self) -> Any:

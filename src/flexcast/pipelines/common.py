@@ -11,6 +11,7 @@ from flexcast.calendar import DAY
 from flexcast.errors import NotEnoughDataError, SettingsError, suggest
 from flexcast.options import RunSettings
 from flexcast.parallel import Mapped, map_sites
+from flexcast.simulation.trial import TRIAL
 from flexcast.tables import Lazy, stack_sites
 
 R = TypeVar("R")
@@ -23,12 +24,14 @@ def group(namespace: str, nodes: Iterable[Node]) -> Pipeline:
     return Pipeline(list(nodes), namespace=namespace, prefix_datasets_with_namespace=False)
 
 
-def chosen(homes: Mapping[str, pd.DataFrame], sites: Sequence[str] | None) -> Lazy[pd.DataFrame]:
-    """The homes that a pipeline's `sites` parameter names, or all of them."""
-    for site in sites or ():
+def chosen(homes: Mapping[str, pd.DataFrame], sites: Sequence[str] | None, run: RunSettings) -> Lazy[pd.DataFrame]:
+    """The homes that a pipeline's `sites` parameter names; or all, less the simulated baselining trial."""
+    if sites is None:
+        sites = [site for site in homes if not (run.simulated and site.startswith(TRIAL))]
+    for site in sites:
         if site not in homes:
             raise SettingsError(f"sites: no home is called '{site}'.{suggest(site, homes)}")
-    return Lazy({site: Lazy.loader(homes, site) for site in (homes if sites is None else sites)})
+    return Lazy({site: Lazy.loader(homes, site) for site in sites})
 
 
 def _with_model(load_home: Callable[[], pd.DataFrame], load_model: Callable[[], Any] | str) -> tuple[pd.DataFrame, Any]:

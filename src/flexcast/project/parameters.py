@@ -1,5 +1,6 @@
 """All parameters, validated together so that a misspelt one stops the run before any work."""
 
+from flexcast.baselines.settings import BaseliningSettings
 from flexcast.options import RunSettings
 from flexcast.readers.settings import CleaningSettings
 from flexcast.simulation.settings import SimulationSettings
@@ -9,4 +10,5 @@ from flexcast.thermal.settings import HeatflexSettings
 class Parameters(RunSettings):
     simulation: SimulationSettings = SimulationSettings()
     data_engineering: CleaningSettings = CleaningSettings()
+    baselining: BaseliningSettings = BaseliningSettings()
     heatflex: HeatflexSettings = HeatflexSettings()

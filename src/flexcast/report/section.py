@@ -97,6 +97,6 @@ def first_sites(table: pd.DataFrame) -> Iterable[tuple[str, pd.DataFrame]]:
         yield site, table[table["site"] == site]
 
 
-def nothing_to_say(title: str, failures: Mapping[str, str]) -> Section:
+def nothing_to_say(title: str, failures: Mapping[str, str] | Iterable[tuple[str, str]]) -> Section:
     """The answer of a per-home pipeline that no home could feed."""
     return Section(title, True, lacking=" ".join(by_reason(failures)) or "the input has no homes.")

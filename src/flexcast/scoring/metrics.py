@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
+from flexcast.scoring.quantiles import at_levels
 from flexcast.tables import LEVELS, QUANTILES
 
 Metric = Callable[[pd.DataFrame], float]
@@ -66,13 +66,9 @@ def pinball(rows: pd.DataFrame) -> float:
 
 @metric
 def crps(rows: pd.DataFrame) -> float:
-    """From the five quantiles, joined and extended linearly in normal scores (exact for a Gaussian)."""
+    """From the five quantiles, filled in by `at_levels`."""
     levels = (np.arange(50) + 0.5) / 50
-    knots, wanted = ndtri(LEVELS), ndtri(levels)
-    left = np.clip(np.searchsorted(knots, wanted) - 1, 0, len(knots) - 2)
-    weight = (wanted - knots[left]) / np.diff(knots)[left]
-    known = rows[QUANTILES].to_numpy()
-    dense = known[:, left] * (1 - weight) + known[:, left + 1] * weight
+    dense = at_levels(rows[QUANTILES].to_numpy(), levels)
     return float(2 * pinball_loss(rows["actual"].to_numpy(), dense, levels).mean())
 
 
@@ -91,6 +87,25 @@ def coverage_90(rows: pd.DataFrame) -> float:
 @metric
 def coverage_50(rows: pd.DataFrame) -> float:
     return share_inside(rows, "q25", "q75")
+
+
+@metric
+def winkler(rows: pd.DataFrame) -> float:
+    """The 90% band's width, plus 20 times the distance by which it misses."""
+    low, high, actual = (rows[name].to_numpy() for name in ("q05", "q95", "actual"))
+    return float(np.mean(high - low + 20 * (np.maximum(low - actual, 0) + np.maximum(actual - high, 0))))
+
+
+@metric
+def mbe(rows: pd.DataFrame) -> float:
+    """Mean bias: positive when the forecast is too high."""
+    return float(_error(rows).mean())
+
+
+@metric
+def nmbe(rows: pd.DataFrame) -> float:
+    """The bias as a share of the mean reading."""
+    return _ratio(mbe(rows), rows["actual"].mean())
 
 
 @metric

@@ -15,7 +15,8 @@ class Scoring(Options):
     """How to score a forecast table: the `scoring` block in a catalog entry's metadata.
 
     `target` and `site` label a table that has no such column. Rows are grouped by `horizon` (or all
-    together), and again by each column in `also_by`, whose values then appear as the horizon.
+    together), and again by each column in `also_by`, whose values then appear as the horizon. `pooled`
+    scores all sites as one, for tables with few rows a site.
     """
 
     metrics: Texts
@@ -23,6 +24,7 @@ class Scoring(Options):
     site: str = "all"
     where: dict[str, str | bool] = {}
     also_by: Texts = ()
+    pooled: bool = False
 
     @field_validator("metrics")
     @classmethod
@@ -40,6 +42,7 @@ def score(forecasts: pd.DataFrame, scoring: Scoring, pipeline: str = "") -> pd.D
         rows = forecasts.dropna(subset=["actual", "mean"])
         for column, value in scoring.where.items():
             rows = rows[rows[column] == value]
+        rows = rows.drop(columns="site", errors="ignore") if scoring.pooled else rows
         labels = {"site": scoring.site, "target": scoring.target, "horizon": "all"}
         rows = rows.assign(**{name: label for name, label in labels.items() if name not in rows})
         for split in ("horizon", *scoring.also_by):

@@ -10,6 +10,7 @@ from flexcast.calendar import DAY, MINUTE, to_utc, utc_grid
 from flexcast.parallel import site_seed
 from flexcast.simulation.home import SimulatedHome, draw_home
 from flexcast.simulation.settings import SimulationSettings
+from flexcast.simulation.trial import TRIAL, trial_events, trial_readings
 from flexcast.simulation.weather import simulate_prices, simulate_weather
 from flexcast.tables import WEATHER
 
@@ -32,7 +33,12 @@ class SimulatedFleet:
 
     @property
     def sites(self) -> list[str]:
-        return [f"home_{number:02d}" for number in range(1, self.settings.homes + 1)]
+        """Homes with every meter, and then the hybrid heat pump trial's, which log heat only."""
+        counts = {"home_": self.settings.homes, TRIAL: self.settings.trial_homes}
+        return [f"{kind}{number:02d}" for kind, count in counts.items() for number in range(1, count + 1)]
+
+    def events(self) -> pd.DataFrame:
+        return trial_events([site for site in self.sites if site.startswith(TRIAL)], self.day, self.settings.days)
 
     def day(self, number: int) -> pd.Timestamp:
         """The local midnight that starts a day, counted from 0."""
@@ -47,19 +53,27 @@ class SimulatedFleet:
         return _weather(self.day(0), self.day(self.settings.days + _FORECAST_DAYS), self.timezone, self.seed)
 
     def home(self, site: str) -> SimulatedHome:
-        """Every second home has PV, and every fourth a boiler beside its heat pump."""
-        number = int(site.rpartition("_")[2])
+        """A home left alone, so its `truth()` is the true baseline.
+
+        Every second home has PV. Every fourth, and each in the trial, has a boiler beside its heat pump.
+        """
+        number, in_trial = int(site.rpartition("_")[2]), site.startswith(TRIAL)
         return draw_home(
             self._fine_weather(),
             self.timezone,
             self.settings.step_minutes * MINUTE,
             site_seed(self.seed, site),
-            boiler=number % 4 == 0,
-            pv=number % 2 == 1,
+            boiler=in_trial or number % 4 == 0,
+            pv=not in_trial and number % 2 == 1,
         )
 
     def readings(self, site: str) -> pd.DataFrame:
-        table = self.home(site).readings()
+        home = self.home(site)
+        if site.startswith(TRIAL):
+            events = self.events()
+            table = trial_readings(home, events[events["site"] == site], self.timezone)
+        else:
+            table = home.readings()
         return table[table.index < self.end]
 
     def table(self, name: str) -> pd.DataFrame:
@@ -68,6 +82,8 @@ class SimulatedFleet:
         if name == "weather":
             step = self.settings.step_minutes * MINUTE
             return weather[list(WEATHER)].resample(step, origin="start").mean().round(3)
+        if name == "events" and self.settings.trial_homes:
+            return self.events()
         if name == "prices":
             return simulate_prices(weather, self.timezone, np.random.default_rng(site_seed(self.seed, name))).to_frame()
         return pd.DataFrame()

@@ -10,7 +10,8 @@ import numpy as np
 
 from flexcast.learning.scaling import Scaler
 from flexcast.learning.trees import Trees
-from flexcast.thermal.features import Windows, take
+from flexcast.tables import take
+from flexcast.thermal.features import Windows
 from flexcast.thermal.settings import Grid
 from flexcast.thermal.splits import Split
 

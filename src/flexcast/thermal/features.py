@@ -9,18 +9,12 @@ import pandas as pd
 
 from flexcast.calendar import DAY, HOUR, cycle, hour_of_day, step_of
 from flexcast.learning.scaling import mean_known
-from flexcast.tables import as_input, has
+from flexcast.tables import as_input, has, take
 
 INPUTS = ("indoor_c", "outdoor_c", "heat_pump_kw")
 PROFILE_DAYS = 7
 _HALF_LIFE_DAYS = 220
 _NOMINAL_COP = 3.0
-
-
-def take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """`values[positions]`, missing where a position lies outside the series."""
-    inside = (positions >= 0) & (positions < len(values))
-    return np.where(inside, values[np.clip(positions, 0, len(values) - 1)], np.nan)
 
 
 class Series:

@@ -19,6 +19,7 @@ from torch.nn.functional import huber_loss, silu, softplus
 from flexcast.calendar import DAY
 from flexcast.learning.artefact import storable
 from flexcast.learning.backtest import block_folds
+from flexcast.learning.ensemble import EnsembleLinear, member_draws
 from flexcast.learning.scaling import Scaler, mean_known
 from flexcast.learning.training import Training, load_weights, seeded, tensor, train, weights_of
 from flexcast.thermal.features import Windows
@@ -38,25 +39,19 @@ class Prediction(NamedTuple):
     usual_kw: np.ndarray  # the power expected with no intervention
 
 
-class _Layer(nn.Module):
-    """One linear layer for each member, applied together."""
-
-    def __init__(self, inputs: int, outputs: int, gain: float) -> None:
-        super().__init__()
-        self.weight = nn.Parameter(gain * torch.randn(MEMBERS, inputs, outputs) / inputs**0.5)
-        self.bias = nn.Parameter(torch.zeros(MEMBERS, 1, outputs))
-
-    def forward(self, values: Tensor) -> Tensor:
-        return torch.baddbmm(self.bias, values, self.weight)
-
-
 class _Ensemble(nn.Module):
     lag: Tensor
 
     def __init__(self, features: int, horizon: int) -> None:
         super().__init__()
-        self.first, self.second = _Layer(features, _HIDDEN, 0.7), _Layer(_HIDDEN, _HIDDEN, 0.7)
-        self.heads, self.direct = _Layer(_HIDDEN, (3 + _BANDS) * horizon, 0.1), _Layer(features, horizon, 0.0)
+        self.first, self.second = (
+            EnsembleLinear(MEMBERS, features, _HIDDEN, 0.7),
+            EnsembleLinear(MEMBERS, _HIDDEN, _HIDDEN, 0.7),
+        )
+        self.heads, self.direct = (
+            EnsembleLinear(MEMBERS, _HIDDEN, (3 + _BANDS) * horizon, 0.1),
+            EnsembleLinear(MEMBERS, features, horizon, 0.0),
+        )
         self.kernel = nn.Parameter(torch.zeros(MEMBERS, _BANDS, horizon))
         self.register_buffer("lag", torch.arange(horizon) - torch.arange(horizon)[:, None], persistent=False)
 
@@ -126,12 +121,9 @@ class MonotoneNetwork:
         features, bands = self._inputs(windows, windows.power_kw)
         usual = windows.ahead(windows.series.measured_kw) / self.pump.running_kw
         targets = np.stack([windows.change_c / self.scale_c[-1], usual], axis=1)
-        recency = windows.recency
         known, targets_t = tensor(~np.isnan(targets)), tensor(np.nan_to_num(targets))
-        own = [np.flatnonzero(fold != member) for member in range(MEMBERS)]
-        rng, count = np.random.default_rng(torch.initial_seed()), len(fold)
-        # Each member draws its own stream of rows, recent ones more often.
-        draws = torch.tensor(np.stack([rng.choice(r, 8 * count, p=recency[r] / recency[r].sum()) for r in own]))
+        count = len(fold)
+        draws = member_draws(fold, MEMBERS, 8 * count, windows.recency)
         lead_scale = tensor(self.scale_c / self.scale_c[-1])
 
         def loss(batch: Tensor, _: float) -> Tensor:

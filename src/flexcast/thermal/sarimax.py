@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from flexcast.calendar import cycle, hour_of_day
-from flexcast.thermal.features import Windows, take
+from flexcast.tables import take
+from flexcast.thermal.features import Windows
 from flexcast.thermal.settings import Grid
 from flexcast.thermal.splits import Split
 

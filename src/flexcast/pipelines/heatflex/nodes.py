@@ -20,7 +20,7 @@ def fit_models(homes: Homes, settings: HeatflexSettings, run: RunSettings) -> Ma
     def fit(site: str, home: pd.DataFrame) -> ThermalModel:
         return fit_model(home, settings, run.timezone, site_seed(run.seed, site))
 
-    return map_sites(fit, chosen(homes, settings.sites), run, "heatflex: training")
+    return map_sites(fit, chosen(homes, settings.sites, run), run, "heatflex: training")
 
 
 def backtest_methods(
@@ -29,7 +29,7 @@ def backtest_methods(
     def backtest(site: str, home: pd.DataFrame) -> Backtest:
         return backtest_home(home, settings, run, site_seed(run.seed, site))
 
-    tested = map_sites(backtest, chosen(homes, settings.sites), run, "heatflex: backtest")
+    tested = map_sites(backtest, chosen(homes, settings.sites, run), run, "heatflex: backtest")
     return *tables_of(tested, "forecasts", "durations", "search"), tested.failures
 
 
@@ -42,5 +42,5 @@ def assess_flexibility(
         flexibility = remark(flexibility, age_note(model.trained_until, flexibility["as_of"].iloc[0]))
         return [table.assign(method=RECOMMENDED) for table in (flexibility, outlook)]
 
-    answers = map_with_models(answer, chosen(homes, settings.sites), models, run, "heatflex: answering")
+    answers = map_with_models(answer, chosen(homes, settings.sites, run), models, run, "heatflex: answering")
     return *tables_of(answers, 0, 1), answers.failures

@@ -1,0 +1,1 @@
+"""What would this home have used without the event, so what did it deliver?"""

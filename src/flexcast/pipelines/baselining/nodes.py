@@ -1,0 +1,72 @@
+"""Nodes of `baselining`."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from flexcast.baselines.panel import Panel, build_panels
+from flexcast.baselines.placebo import draw_placebos, placebo_totals
+from flexcast.baselines.recommended import BaselineModel
+from flexcast.baselines.rules import RULES
+from flexcast.baselines.settings import BaseliningSettings
+from flexcast.baselines.study import Study, fit_model, run_study
+from flexcast.errors import NotEnoughDataError
+from flexcast.options import RunSettings
+from flexcast.parallel import Mapped
+from flexcast.pipelines.common import chosen
+from flexcast.tables import stack
+
+Notes = list[tuple[str, str]]
+Panels = dict[str, Panel]
+
+
+def align_homes(
+    homes: Mapping[str, pd.DataFrame], events: pd.DataFrame, settings: BaseliningSettings, run: RunSettings
+) -> tuple[Panels, Notes]:
+    if settings.sites is not None and len(events):
+        events = events[events["site"].isin(settings.sites) | ~events["site"].isin(list(homes))]
+    return build_panels(chosen(homes, settings.sites or list(homes), run), events, settings, run)
+
+
+def fit_models(panels: Panels) -> Mapped[BaselineModel]:
+    """One model a panel. With no events yet, it is trained on events like the placebos."""
+    models, failures = {}, {}
+    for name, panel in panels.items():
+        try:
+            models[name] = fit_model(panel if panel.events else panel.with_placebo(draw_placebos(panel)))
+        except NotEnoughDataError as error:
+            failures[name] = str(error)
+    return Mapped(models, failures)
+
+
+def _event_sites(panel: Panel) -> Iterable[str]:
+    return dict.fromkeys(panel.sites[event.home] for event in panel.events)
+
+
+def measure_events(panels: Panels, models: Mapped[BaselineModel], notes: Notes) -> tuple[pd.DataFrame | Notes, ...]:
+    """From saved models, only the methods that need no training run beside `recommended`."""
+    studies: list[Study] = []
+    notes = list(notes)
+    for name, panel in panels.items():
+        if name not in models.results:
+            reason = models.failures.get(name, "has no saved model: run once without --tags predict")
+            notes += [(site, reason) for site in _event_sites(panel)]
+        elif panel.events:
+            methods = [method for method in panel.settings.methods if models.fresh or method in RULES]
+            studies.append(run_study(panel, models.results[name], methods))
+            notes += studies[-1].notes
+    names = ("baselines", "delivered", "totals", "preheating")
+    return *(stack([getattr(study.tables, name) for study in studies]) for name in names), notes
+
+
+def check_on_placebos(panels: Panels) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Every method is trained again with the placebo events hidden, exactly as real ones are."""
+    studies = []
+    for panel in panels.values():
+        trial = panel.with_placebo(draw_placebos(panel))
+        try:
+            studies.append(run_study(trial, fit_model(trial), panel.settings.methods))
+        except NotEnoughDataError:
+            continue  # the report says that there was no room for a placebo
+    intervals, events = ([getattr(study.tables, name) for study in studies] for name in ("baselines", "delivered"))
+    return stack(intervals), placebo_totals(stack(events)), stack([study.search for study in studies])

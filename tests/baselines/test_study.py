@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from flexcast.baselines.panel import build_panels
+from flexcast.baselines.settings import COMPARATORS, BaseliningSettings
+from flexcast.baselines.study import fit_model, run_study
+from flexcast.baselines.totals import Copula, Rehearsed, error_models
+from flexcast.calendar import HOUR
+from flexcast.options import RunSettings
+from flexcast.simulation.fleet import SimulatedFleet
+from flexcast.simulation.settings import SimulationSettings
+from flexcast.tables import FORECAST
+
+FLEET = SimulatedFleet(SimulationSettings(homes=1, trial_homes=10, days=40, step_minutes=60), seed=3)
+TINY = {"max_steps": 3, "samples": 20, "layers": 1}
+SETTINGS = BaseliningSettings(training_steps=150, bdbl=TINY | {"units": [3, 4], "folds": 2}, bdbl_published=TINY)
+
+
+@pytest.fixture(scope="module")
+def homes():
+    return {site: FLEET.readings(site).join(FLEET.table("weather")) for site in FLEET.sites[1:]}
+
+
+def study(homes, events, methods=()):
+    panels, notes = build_panels(homes, events, SETTINGS, RunSettings(workers=1))
+    (panel,) = panels.values()
+    result = run_study(panel, fit_model(panel), methods)
+    result.notes += notes
+    return result
+
+
+def event(site, day, hour, hours):
+    start = FLEET.day(day) + hour * HOUR
+    return {"site": site, "start": start, "end": start + hours * HOUR, "tariff": ""}
+
+
+def test_corrupting_an_event_and_its_margins_changes_no_baseline(homes):
+    few = {site: homes[site] for site in ("trial_05", "trial_06")}
+    events = pd.DataFrame([event("trial_05", 30, 17, 3)])
+    spoilt = few["trial_05"].copy()
+    window = slice(events["start"][0] - 4 * HOUR, events["end"][0] + 5 * HOUR)
+    spoilt.loc[window, ["heat_kw", "heat_pump_heat_kw", "setpoint_c"]] = 33.0
+    before, after = (study(each, events, COMPARATORS) for each in (few, few | {"trial_05": spoilt}))
+    assert before.search["units"].tolist() == [3, 4]
+    before, after = before.tables.baselines, after.tables.baselines
+    assert set(before["method"]) == {"recommended", *COMPARATORS}
+    assert (after["actual"] == 33).all()
+    adjusted_on_the_margin = before["method"] == "bl01"
+    pd.testing.assert_frame_equal(before[FORECAST][~adjusted_on_the_margin], after[FORECAST][~adjusted_on_the_margin])
+    assert (after["mean"] > before["mean"] + 10)[adjusted_on_the_margin].all()
+    assert (before.query("method == 'bdbl'")[["model_sd", "data_sd"]] > 0).all(axis=None)
+
+
+def test_the_trial_recovers_the_true_baseline_and_its_preheating(homes):
+    tables = study(homes, FLEET.events(), ["high5of10"]).tables
+    rows = tables.baselines
+    truth = {site: FLEET.home(site).truth()["heat_kw"] for site in rows["site"].unique()}
+    rows["true"] = [truth[site][stamp] for site, stamp in zip(rows["site"], rows["timestamp"], strict=True)]
+    errors = ((rows["mean"] - rows["true"]) ** 2).groupby(rows["method"]).mean()
+    assert errors["recommended"] < 0.8 * errors["high5of10"]
+    ours = rows[rows["method"] == "recommended"]
+    assert 0.8 < ours["true"].between(ours["q05"] - 0.02, ours["q95"] + 0.02).mean() < 0.99
+    total = tables.totals.query("method == 'recommended' and level == 'all'").iloc[0]
+    assert total["mean"] == pytest.approx(tables.delivered.query("method == 'recommended'")["mean"].sum())
+    assert min(total["q05"], total["preheating_q05"]) > 0
+    assert set(tables.preheating["tariff"]) == {"economy7", "economy10"}
+
+
+@pytest.mark.parametrize("hours", [1, 48])
+def test_one_bare_home_with_two_weeks_of_history(homes, hours):
+    listed = event("a", 14, 7, hours)
+    home = homes["trial_09"][["heat_kw"]][: listed["end"] - HOUR].copy()
+    usual_kwh = home.loc[listed["start"] :, "heat_kw"].sum()
+    home.loc[listed["start"] :] = 0.0
+    (row,) = study({"a": home}, pd.DataFrame([listed])).tables.delivered.to_dict("records")
+    assert row["q05"] <= usual_kwh <= row["q95"]
+    assert row["mean"] == pytest.approx(row["baseline_kwh"])
+    assert np.isnan(row["rebound_mean"])  # not measured yet, which is not zero
+
+
+def test_odd_events_are_named(homes):
+    listed = [event("trial_09", 20, 7, 3), event("trial_09", 20, 9, 3), event("trial_09", 90, 0, 1)]
+    result = study({"trial_09": homes["trial_09"]}, pd.DataFrame([*listed, event("trail_09", 20, 0, 1)]))
+    assert len(result.tables.baselines) == 5
+    notes = " ".join(note for _, note in result.notes)
+    assert all(words in notes for words in ("overlapping", "outside its readings", "Did you mean 'trial_09'"))
+
+
+def test_homes_that_err_together_get_a_wider_sum():
+    rng, spreads = np.random.default_rng(0), []
+    for shared in (0, 1):
+        days = rng.normal(size=60)
+        errors = [(shared * days + rng.normal(size=60)) / np.sqrt(1 + shared) for _ in range(30)]
+        models = error_models([Rehearsed(home, 4, np.arange(60), each) for home, each in enumerate(errors)])
+        copula = Copula(0)
+        spreads.append(sum(copula.errors(model, home, 0) for home, model in enumerate(models)).std())
+    assert spreads[1] == pytest.approx(np.sqrt(30 + 30 * 29 / 2), rel=0.15)
+    assert spreads[0] < spreads[1] / 2
