@@ -139,7 +139,7 @@ def _quebec() -> Iterator[str]:
 def _simulated() -> str:
     rows = []
     for seed in range(101, 107):
-        fleet = SimulatedFleet(SimulationSettings(homes=1, step_minutes=60), seed=seed)
+        fleet = SimulatedFleet(SimulationSettings(homes=1, testbed_homes=0, step_minutes=60), seed=seed)
         weather = fleet.table("weather")
         homes = {site: fleet.readings(site).join(weather) for site in fleet.sites[1:]}
         (panel,) = build_panels(homes, fleet.events(), SETTINGS, RunSettings(seed=seed))[0].values()

@@ -10,15 +10,15 @@ import pandas as pd
 
 
 def main(source: str, target: str, timezone: str) -> None:
-    from opendsm import drmeter
+    from opendsm.drmeter.models import caltrack
 
     rows, results = pd.read_csv(source, dtype={"site": str}), []
     rows.index = pd.DatetimeIndex(pd.to_datetime(rows["timestamp"], utc=True)).tz_convert(timezone)
     for site, home in rows.groupby("site"):
         table = pd.DataFrame({"observed": home["load_kw"], "temperature": home["outdoor_c"] * 1.8 + 32})
         # With the electricity flag on, it would take a true zero for a missing reading.
-        model = drmeter.Model().fit(drmeter.BaselineData(table.copy(), is_electricity_data=False))
-        found = model.predict(drmeter.ReportingData(table.copy(), is_electricity_data=False))["predicted"]
+        model = caltrack.Model().fit(caltrack.BaselineData(table.copy(), is_electricity_data=False))
+        found = model.predict(caltrack.ReportingData(table.copy(), is_electricity_data=False))["predicted"]
         wanted = home[home["in_event"]]
         results.append(wanted[["timestamp"]].assign(site=site, mean=found.reindex(wanted.index)))
     pd.concat(results).to_csv(target, index=False)

@@ -27,3 +27,24 @@ baselining:
     layers: [1, 2, 8]
     units: [10, 24]
     learning_rate: [0.001, 0.01]
+bcnn_flexibility:
+  methods: [yesterday, weekly_mean, bcnn]
+  as_published: true
+  backtest_days: 14
+  refit_days: 1
+  min_features: 1
+  max_steps: null
+  warm_steps: null
+  networks:
+    indoor_c:
+      day_ahead: {layers: 2, neurons: 16, dropout: 0.015, batch_size: 26, epochs: 50, window_days: 60}
+      hour_ahead: {layers: 2, neurons: 40, dropout: 0.01, batch_size: 18, epochs: 50, window_days: 18}
+    heat_pump_kw:
+      day_ahead: {layers: 3, neurons: 48, dropout: 0.095, batch_size: 12, epochs: 70, window_days: 75}
+      hour_ahead: {layers: 2, neurons: 48, dropout: 0.04, batch_size: 16, epochs: 80, window_days: 18}
+    other_load_kw:
+      day_ahead: {layers: 2, neurons: 48, dropout: 0.01, batch_size: 14, epochs: 50, window_days: 65}
+      hour_ahead: {layers: 3, neurons: 30, dropout: 0.04, batch_size: 12, epochs: 100, window_days: 8}
+    pv_kw:
+      day_ahead: {layers: 3, neurons: 80, dropout: 0.025, batch_size: 26, epochs: 55, window_days: 55}
+      hour_ahead: {layers: 2, neurons: 32, dropout: 0.035, batch_size: 10, epochs: 110, window_days: 12}

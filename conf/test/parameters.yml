@@ -4,6 +4,7 @@ workers: 1
 simulation:
   homes: 2
   trial_homes: 5
+  testbed_homes: 1
   days: 24
   step_minutes: 60
 
@@ -16,3 +17,10 @@ baselining:
   training_steps: 30
   bdbl: {max_steps: 10, samples: 20}
   placebo: {homes: 3}
+bcnn_flexibility:
+  backtest_days: 3
+  refit_days: 30
+  max_steps: 10
+  warm_steps: 2
+  samples: 4
+  trees: 4

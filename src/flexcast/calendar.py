@@ -48,6 +48,11 @@ def midnight(moment: pd.Timestamp, timezone: str, days: int = 0) -> pd.Timestamp
     return to_utc(moment.tz_convert(timezone).tz_localize(None).normalize() + days * DAY, timezone)
 
 
+def next_day(as_of: pd.Timestamp, timezone: str) -> pd.Timestamp:
+    """The start of "tomorrow": the first local midnight at or after `as_of`."""
+    return midnight(as_of - pd.Timedelta(1), timezone, 1)
+
+
 def wall_clock(index: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
     """What a clock on the site's wall shows, with no offset."""
     return index.tz_convert(timezone).tz_localize(None)

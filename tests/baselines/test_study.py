@@ -12,7 +12,7 @@ from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.settings import SimulationSettings
 from flexcast.tables import FORECAST
 
-FLEET = SimulatedFleet(SimulationSettings(homes=1, trial_homes=10, days=40, step_minutes=60), seed=3)
+FLEET = SimulatedFleet(SimulationSettings(homes=1, trial_homes=10, testbed_homes=0, days=40, step_minutes=60), seed=3)
 TINY = {"max_steps": 3, "samples": 20, "layers": 1}
 SETTINGS = BaseliningSettings(training_steps=150, bdbl=TINY | {"units": [3, 4], "folds": 2}, bdbl_published=TINY)
 

@@ -10,7 +10,7 @@ from flexcast.baselines.estimate import Estimate
 from flexcast.baselines.panel import Event
 from flexcast.baselines.totals import ErrorModel, Rehearsed, error_models
 from flexcast.calendar import in_cheap_window
-from flexcast.learning.calibration import error_quantiles
+from flexcast.learning.calibration import quantile_offsets
 from flexcast.tables import LEVELS
 
 PARTS = ("delivered", "preheating", "rebound")
@@ -76,10 +76,6 @@ def outcome_of(case: Case, estimate: Estimate) -> Outcome:
     return Outcome(case.events, case.positions[:events], case.core, own, case.floor_kw, estimate, rehearsal, width)
 
 
-def _offsets(scores: np.ndarray) -> np.ndarray:
-    return np.array([error_quantiles(column, level[None])[0] for column, level in zip(scores.T, LEVELS, strict=True)])
-
-
 def calibrate(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Shift each quantile until it is right on the rehearsals, and learn the totals' errors.
 
@@ -87,9 +83,9 @@ def calibrate(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """
     rehearsed = [(outcome, outcome.rehearsal) for outcome in outcomes if outcome.rehearsal]
     if rehearsed:
-        pooled = _offsets(np.concatenate([rehearsal.scores for _, rehearsal in rehearsed]))
+        pooled = quantile_offsets(np.concatenate([rehearsal.scores for _, rehearsal in rehearsed]))
         for outcome, rehearsal in rehearsed:
-            own = _offsets(rehearsal.scores)
+            own = quantile_offsets(rehearsal.scores)
             shift = np.where(np.isnan(own), pooled, (own + pooled) / 2)
             if outcome.estimate.quantiles is not None and outcome.width_kw is not None:
                 shifted = np.sort(outcome.estimate.quantiles + outcome.width_kw[..., None] * shift, axis=-1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from types import ModuleType
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -11,7 +12,6 @@ from flexcast.calendar import DAY
 from flexcast.errors import NotEnoughDataError, SettingsError, suggest
 from flexcast.options import RunSettings
 from flexcast.parallel import Mapped, map_sites
-from flexcast.simulation.trial import TRIAL
 from flexcast.tables import Lazy, stack_sites
 
 R = TypeVar("R")
@@ -24,10 +24,28 @@ def group(namespace: str, nodes: Iterable[Node]) -> Pipeline:
     return Pipeline(list(nodes), namespace=namespace, prefix_datasets_with_namespace=False)
 
 
-def chosen(homes: Mapping[str, pd.DataFrame], sites: Sequence[str] | None, run: RunSettings) -> Lazy[pd.DataFrame]:
-    """The homes that a pipeline's `sites` parameter names; or all, less the simulated baselining trial."""
+def sections(name: str, module: ModuleType, answer: Sequence[str], evidence: Sequence[str]) -> Pipeline:
+    """The nodes that turn a pipeline's datasets into its two parts of the report."""
+    parts = {"answer": (answer, PREDICT), "evidence": (evidence, BACKTEST)}
+    nodes = [
+        Node(
+            getattr(module, f"describe_{part}"),
+            [*inputs, "params:run"],
+            f"{name}.{part}",
+            name=f"{name}_{part}",
+            tags=tag,
+        )
+        for part, (inputs, tag) in parts.items()
+    ]
+    return group("report", nodes)
+
+
+def chosen(
+    homes: Mapping[str, pd.DataFrame], sites: Sequence[str] | None, run: RunSettings, simulated: str = "home_"
+) -> Lazy[pd.DataFrame]:
+    """The homes that a pipeline's `sites` parameter names; or all, and of the simulator's one kind."""
     if sites is None:
-        sites = [site for site in homes if not (run.simulated and site.startswith(TRIAL))]
+        sites = [site for site in homes if not run.simulated or site.startswith(simulated)] or list(homes)[:2]
     for site in sites:
         if site not in homes:
             raise SettingsError(f"sites: no home is called '{site}'.{suggest(site, homes)}")

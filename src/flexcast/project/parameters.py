@@ -1,6 +1,7 @@
 """All parameters, validated together so that a misspelt one stops the run before any work."""
 
 from flexcast.baselines.settings import BaseliningSettings
+from flexcast.building.settings import BcnnSettings
 from flexcast.options import RunSettings
 from flexcast.readers.settings import CleaningSettings
 from flexcast.simulation.settings import SimulationSettings
@@ -12,3 +13,4 @@ class Parameters(RunSettings):
     data_engineering: CleaningSettings = CleaningSettings()
     baselining: BaseliningSettings = BaseliningSettings()
     heatflex: HeatflexSettings = HeatflexSettings()
+    bcnn_flexibility: BcnnSettings = BcnnSettings()

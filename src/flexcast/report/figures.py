@@ -89,7 +89,10 @@ def calibration_chart(groups: Mapping[str, pd.DataFrame]) -> go.Figure:
     for (name, rows), colour in zip(groups.items(), PALETTE, strict=False):
         rows = rows.dropna(subset=["actual", *QUANTILES])
         if len(rows):
-            below = [(rows["actual"] < rows[q]).mean() + (rows["actual"] == rows[q]).mean() / 2 for q in QUANTILES]
+            # Readings that equal a quantile, as zeros do, may count on either side of it.
+            below = np.clip(
+                LEVELS, *(rows[QUANTILES].sub(rows["actual"], axis=0).gt(slack).mean() for slack in (1e-9, -1e-9))
+            )
             figure.add_scatter(x=numbers(100 * LEVELS), y=numbers(100 * np.array(below)), name=name, line_color=colour)
     return figure
 

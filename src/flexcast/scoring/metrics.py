@@ -1,6 +1,7 @@
 """Metrics by name. Each takes forecast rows that have an `actual` and returns one number."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -106,6 +107,34 @@ def mbe(rows: pd.DataFrame) -> float:
 def nmbe(rows: pd.DataFrame) -> float:
     """The bias as a share of the mean reading."""
     return _ratio(mbe(rows), rows["actual"].mean())
+
+
+@metric
+def cv_rmse(rows: pd.DataFrame) -> float:
+    return _ratio(rmse(rows), rows["actual"].mean())
+
+
+@metric
+def r2(rows: pd.DataFrame) -> float:
+    return 1 - _ratio(mse(rows), rows["actual"].var(ddof=0))
+
+
+def _gaussian_band(rows: pd.DataFrame, measure: str, spreads: list[str]) -> float:
+    """Of the 95% band from the chosen standard deviations: the share held, the width, or the width over the range."""
+    half = 1.96 * np.linalg.norm(rows.reindex(columns=spreads).to_numpy(dtype=float), axis=1)
+    if np.isnan(half).any():
+        return np.nan
+    if measure == "picp":
+        return float(np.mean(np.abs(_error(rows)) <= half))
+    return _ratio(2 * half.mean(), 1 if measure == "pimw" else np.ptp(rows["actual"]))
+
+
+_SPREADS = {"epistemic": ["model_sd"], "aleatoric": ["data_sd"], "total": ["model_sd", "data_sd"]}
+METRICS |= {
+    f"{measure}_{kind}": partial(_gaussian_band, measure=measure, spreads=spreads)
+    for measure in ("picp", "pimw", "pinmw")
+    for kind, spreads in _SPREADS.items()
+}
 
 
 @metric

@@ -10,6 +10,7 @@ from flexcast.calendar import DAY, MINUTE, to_utc, utc_grid
 from flexcast.parallel import site_seed
 from flexcast.simulation.home import SimulatedHome, draw_home
 from flexcast.simulation.settings import SimulationSettings
+from flexcast.simulation.testbed import TESTBED, draw_testbed
 from flexcast.simulation.trial import TRIAL, trial_events, trial_readings
 from flexcast.simulation.weather import simulate_prices, simulate_weather
 from flexcast.tables import WEATHER
@@ -33,8 +34,8 @@ class SimulatedFleet:
 
     @property
     def sites(self) -> list[str]:
-        """Homes with every meter, and then the hybrid heat pump trial's, which log heat only."""
-        counts = {"home_": self.settings.homes, TRIAL: self.settings.trial_homes}
+        """Homes with every meter, the hybrid heat pump trial's, which log heat only, and the testbed."""
+        counts = {"home_": self.settings.homes, TRIAL: self.settings.trial_homes, TESTBED: self.settings.testbed_homes}
         return [f"{kind}{number:02d}" for kind, count in counts.items() for number in range(1, count + 1)]
 
     def events(self) -> pd.DataFrame:
@@ -58,6 +59,10 @@ class SimulatedFleet:
         Every second home has PV. Every fourth, and each in the trial, has a boiler beside its heat pump.
         """
         number, in_trial = int(site.rpartition("_")[2]), site.startswith(TRIAL)
+        if site.startswith(TESTBED):
+            step, random = self.settings.step_minutes * MINUTE, self.settings.testbed_occupancy == "random"
+            seed = site_seed(self.seed, site)
+            return draw_testbed(self._fine_weather(), self.timezone, step, seed, 2 - number % 2, random, self.end)
         return draw_home(
             self._fine_weather(),
             self.timezone,

@@ -16,12 +16,13 @@ _MODES = {"normal": physics.NORMAL, "off": physics.OFF, "forced_on": physics.FOR
 
 @dataclass(frozen=True)
 class Intervention:
-    """From `start` until `end`: the heat pump's mode, and a change to the set point."""
+    """From `start` until `end`: the heat pump's mode, and a change to the set point or a new one."""
 
     start: pd.Timestamp
     end: pd.Timestamp
     mode: Literal["normal", "off", "forced_on"] = "normal"
     setpoint_change_c: float = 0.0
+    setpoint_c: float | None = None
 
 
 def draw_building(rng: np.random.Generator, boiler: bool) -> physics.Building:
@@ -59,6 +60,8 @@ class SimulatedHome:
         values = window[list(physics.DRIVERS)].to_numpy(dtype=float, copy=True)
         for change in interventions:
             during = slice(*window.index.searchsorted([change.start, change.end]))
+            if change.setpoint_c is not None:
+                values[during, physics.DRIVERS.index("setpoint_c")] = change.setpoint_c
             values[during, physics.DRIVERS.index("setpoint_c")] += change.setpoint_change_c
             values[during, physics.DRIVERS.index("mode")] = _MODES[change.mode]
         return np.ascontiguousarray(values)

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 STEP_HOURS = 1 / 12
+_GROUND_C = 9.0
 NORMAL, OFF, FORCED_ON = 0, 1, 2
 DRIVERS = ("outdoor_c", "wind_m_s", "gains_kw", "window", "setpoint_c", "hot_water_kwh", "mode")
 STATE = ("air_c", "fabric_c", "emitter_c", "sensor_c", "integral", "running", "tank_kwh", "reheating")
@@ -33,6 +34,7 @@ class Building(NamedTuple):
     modulating: bool
     boiler_kw: float
     boiler_below_c: float
+    ground_source: bool = False
 
 
 @njit(cache=True)
@@ -72,7 +74,9 @@ def run(home: Building, drivers: np.ndarray, start: np.ndarray) -> tuple[np.ndar
             speed = boiler = 0.0
         to_tank = reheating > 0 and mode != OFF
         electric = home.heat_pump_kw * (1.0 if to_tank else speed)
-        heat = electric * cop(outdoor, 50.0 if to_tank else emitter, home.carnot_share)
+        heat = electric * cop(
+            _GROUND_C if home.ground_source else outdoor, 50.0 if to_tank else emitter, home.carnot_share
+        )
         if to_tank:
             tank -= heat * STEP_HOURS
         emitted = home.emitter_coupling * max(emitter - air, 0.0) ** 1.25 / 20**0.25

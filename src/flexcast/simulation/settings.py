@@ -11,6 +11,8 @@ from flexcast.options import Options
 class SimulationSettings(Options):
     homes: int = Field(4, ge=1)
     trial_homes: int = Field(60, ge=0)
+    testbed_homes: int = Field(2, ge=0)
+    testbed_occupancy: Literal["fixed", "random"] = "fixed"
     start: date = date(2025, 11, 17)
     days: int = Field(70, ge=2)
     step_minutes: Literal[15, 30, 60] = 30

@@ -27,7 +27,7 @@ def write_starter(folder: Path) -> None:
     """Write six simulated weeks of one home, with weather and prices. Never overwrites."""
     if folder.is_dir() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty, and init never overwrites. Name a new folder.")
-    fleet = SimulatedFleet(SimulationSettings(homes=1, trial_homes=0, days=42))
+    fleet = SimulatedFleet(SimulationSettings(homes=1, trial_homes=0, testbed_homes=0, days=42))
     tables = {
         "homes/simulated_home.csv": fleet.readings(fleet.sites[0]),
         "weather.csv": fleet.table("weather"),

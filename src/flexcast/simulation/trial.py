@@ -34,5 +34,5 @@ def trial_readings(home: SimulatedHome, events: pd.DataFrame, timezone: str) -> 
             for start, is_cheap in zip(half_hours, cheap, strict=True)
         ]
     table = replace(home, history=tuple(changes)).readings()
-    table = table.reindex(columns=["heat_kw", "heat_pump_heat_kw", "boiler_heat_kw"], fill_value=0.0)
+    table = table.filter(["heat_kw", "heat_pump_heat_kw", "boiler_heat_kw"])
     return table.assign(setpoint_c=home.drivers["setpoint_c"].resample(home.step, origin="start").max())

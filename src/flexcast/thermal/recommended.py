@@ -129,10 +129,7 @@ class ThermalModel:
 
     def paths(self, forecast: Forecast, origin: int = 0) -> np.ndarray:
         """Equally likely courses of the temperature (paths x horizon) from one origin."""
-        count = len(self.errors)
-        # The golden ratio spreads the doubt evenly over the bank with no random numbers.
-        doubt = _EXTRA_SPREAD * ndtri((np.arange(count) * 0.6180339887 + 0.5 / count) % 1)
-        doubt = np.maximum(doubt, -_EXTRA_MEAN)[:, None] * forecast.extra_c[origin]
+        doubt = _doubt(len(self.errors))[:, None] * forecast.extra_c[origin]
         return forecast.mean_c[origin] + forecast.spread_c[origin] * self.errors + doubt
 
     def usual_power_paths(self, usual_kw: np.ndarray, count: int = 100) -> np.ndarray:
@@ -140,19 +137,28 @@ class ThermalModel:
         nearest = np.argsort(((self.usual_kw - usual_kw) ** 2).sum(axis=1), kind="stable")
         return self.actual_kw[nearest[: min(count, max(20, len(nearest) // 5))]]
 
-    def doubts(self, windows: Windows) -> list[str]:
-        """For each origin, why nothing firm can be offered; empty where it can."""
+    def response_paths(self, change_kw: np.ndarray) -> np.ndarray:
+        """How far forced changes of power (paths x steps) move the room, in the pump's direction."""
+        steps = change_kw.shape[1]
+        strength = 1 + _EXTRA_MEAN + _doubt(len(change_kw))
+        return strength[:, None] * (change_kw @ self.network.kernel_c_per_kw[:steps, :steps])
+
+    def doubt(self, sign: float, outdoor_c: float) -> str:
+        """Why nothing firm can be offered; empty where it can."""
         low, high = self.outdoor_range_c
-        reasons = []
-        for sign, outdoor in zip(self.pump.direction(windows), windows.mean_outdoor_c, strict=True):
-            if not self.effects[sign].is_clear(sign):
-                verb = "warms" if sign > 0 else "cools"
-                reasons.append(f"the data does not show that running the heat pump {verb} the room")
-            elif not low - 6 <= outdoor <= high + 6:
-                reasons.append(f"it is {outdoor:.0f} C outside, and the model has seen only {low:.0f} to {high:.0f} C")
-            else:
-                reasons.append("")
-        return reasons
+        if not self.effects[sign].is_clear(sign):
+            return f"the data does not show that running the heat pump {'warms' if sign > 0 else 'cools'} the room"
+        if not low - 6 <= outdoor_c <= high + 6:
+            return f"it is {outdoor_c:.0f} C outside, and the model has seen only {low:.0f} to {high:.0f} C"
+        return ""
+
+    def doubts(self, windows: Windows) -> list[str]:
+        return [self.doubt(*pair) for pair in zip(self.pump.direction(windows), windows.mean_outdoor_c, strict=True)]
+
+
+def _doubt(count: int) -> np.ndarray:
+    """The golden ratio spreads the doubt about the extra response evenly, with no random numbers."""
+    return np.maximum(_EXTRA_SPREAD * ndtri((np.arange(count) * 0.6180339887 + 0.5 / count) % 1), -_EXTRA_MEAN)
 
 
 def _tree_inputs(network: MonotoneNetwork, windows: Windows, power_kw: np.ndarray, lead: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from flexcast.errors import NotEnoughDataError
 from flexcast.options import RunSettings
 from flexcast.parallel import Mapped
 from flexcast.pipelines.common import chosen
+from flexcast.simulation.trial import TRIAL
 from flexcast.tables import stack
 
 Notes = list[tuple[str, str]]
@@ -25,7 +26,7 @@ def align_homes(
 ) -> tuple[Panels, Notes]:
     if settings.sites is not None and len(events):
         events = events[events["site"].isin(settings.sites) | ~events["site"].isin(list(homes))]
-    return build_panels(chosen(homes, settings.sites or list(homes), run), events, settings, run)
+    return build_panels(chosen(homes, settings.sites, run, TRIAL), events, settings, run)
 
 
 def fit_models(panels: Panels) -> Mapped[BaselineModel]:

@@ -1,8 +1,8 @@
 from kedro.pipeline import Node, Pipeline
 
 from flexcast.pipelines.baselining.nodes import align_homes, check_on_placebos, fit_models, measure_events
-from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group
-from flexcast.report.baselining import describe_answer, describe_evidence
+from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, sections
+from flexcast.report import baselining
 
 
 def create_pipeline() -> Pipeline:
@@ -17,9 +17,4 @@ def create_pipeline() -> Pipeline:
         Node(measure_events, [panels, models, left_out], answers, name="measure_events", tags=PREDICT),
         Node(check_on_placebos, panels, checks, name="check_on_placebos", tags=BACKTEST),
     ]
-    answer, evidence = [panels, *answers, "params:run"], [checks[0], *scores, "params:run"]
-    sections = [
-        Node(describe_answer, answer, "baselining.answer", name="baselining_answer", tags=PREDICT),
-        Node(describe_evidence, evidence, "baselining.evidence", name="baselining_evidence", tags=BACKTEST),
-    ]
-    return group("baselining", modelling) + group("report", sections)
+    return group("baselining", modelling) + sections("baselining", baselining, [panels, *answers], [checks[0], *scores])

@@ -1,8 +1,8 @@
 from kedro.pipeline import Node, Pipeline
 
-from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group
+from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, sections
 from flexcast.pipelines.heatflex.nodes import assess_flexibility, backtest_methods, fit_models
-from flexcast.report.heatflex import describe_answer, describe_evidence
+from flexcast.report import heatflex
 
 _SETTINGS = ["params:heatflex", "params:run"]
 
@@ -16,14 +16,6 @@ def create_pipeline() -> Pipeline:
         Node(backtest_methods, ["homes", *_SETTINGS], tests, name="backtest_methods", tags=BACKTEST),
         Node(assess_flexibility, ["homes", "heatflex.models", *_SETTINGS], answers, name="assess", tags=PREDICT),
     ]
-    sections = [
-        Node(describe_answer, [*answers, "params:run"], "heatflex.answer", name="heatflex_answer", tags=PREDICT),
-        Node(
-            describe_evidence,
-            ["heatflex.backtest", *scores, "heatflex.untested", "params:run"],
-            "heatflex.evidence",
-            name="heatflex_evidence",
-            tags=BACKTEST,
-        ),
-    ]
-    return group("heatflex", modelling) + group("report", sections)
+    return group("heatflex", modelling) + sections(
+        "heatflex", heatflex, answers, ["heatflex.backtest", *scores, "heatflex.untested"]
+    )

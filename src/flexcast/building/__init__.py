@@ -1,0 +1,1 @@
+"""How many kWh can heat pump, PV and battery shift each hour tomorrow?"""

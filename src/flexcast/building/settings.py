@@ -1,0 +1,53 @@
+"""Parameters of `bcnn_flexibility`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from flexcast.options import Names, Options, one_of
+
+COMPARATORS = ("yesterday", "weekly_mean", "gradient_boosting", "bcnn", "bcnn_blitz")
+Target = Literal["indoor_c", "heat_pump_kw", "other_load_kw", "pv_kw", "load_kw"]
+Horizon = Literal["day_ahead", "hour_ahead"]
+HORIZONS: tuple[Horizon, ...] = ("day_ahead", "hour_ahead")
+
+
+class Network(Options):
+    """One BCNN. A batch counts forecasts, each a day or an hour long."""
+
+    layers: int = Field(2, ge=1)
+    neurons: int = Field(24, ge=1)
+    dropout: float = Field(0.05, ge=0, lt=1)
+    batch_size: int | None = Field(None, ge=1)  # unset: about 400 intervals
+    epochs: int = Field(60, ge=1)
+    window_days: int = Field(75, ge=3)
+
+
+class Battery(Options):
+    capacity_kwh: float = Field(12, ge=0)
+    power_kw: float = Field(8, gt=0)
+    efficiency: float = Field(0.9, gt=0, le=1)  # each way
+    state_of_charge: float = Field(0.5, ge=0, le=1)  # when an action starts
+
+
+class BcnnSettings(Options):
+    methods: Annotated[Names, one_of(COMPARATORS)] = ("yesterday", "weekly_mean", "bcnn")
+    sites: Names | None = None
+    action_hours: int = Field(1, ge=1, le=2)
+    preheat_c: float = Field(1.0, gt=0)
+    battery: Battery = Battery()
+    backtest_days: int = Field(28, ge=1)
+    refit_days: int = Field(7, ge=1)
+    network: Network = Network()
+    networks: dict[Target, dict[Horizon, Network]] = {}
+    search_trials: int = Field(0, ge=0)
+    min_correlation: float = Field(0.5, ge=0, le=1)
+    min_features: int = Field(24, ge=1)
+    samples: int = Field(50, ge=2)
+    max_steps: int | None = Field(300, ge=1)
+    warm_steps: int | None = Field(60, ge=1)  # unset: every refit starts afresh
+    as_published: bool = False  # no reference forecast, the plain likelihood, outputs clipped to the window's range
+    trees: int = Field(30, ge=1)
+
+    def network_for(self, target: Target, horizon: Horizon) -> Network:
+        return self.networks.get(target, {}).get(horizon, self.network)

@@ -1,0 +1,19 @@
+from kedro.pipeline import Node, Pipeline
+
+from flexcast.pipelines.bcnn_flexibility.nodes import map_flexibility, roll_forecasts
+from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, sections
+from flexcast.report import building
+
+_NAME = "bcnn_flexibility"
+
+
+def create_pipeline() -> Pipeline:
+    settings = [f"params:{_NAME}", "params:run"]
+    models, *tests = (f"{_NAME}.{name}" for name in ("models", "backtest", "capacities", "search"))
+    answers = [f"{_NAME}.{name}" for name in ("flexibility", "outlook", "unanswered")]
+    modelling = [
+        Node(roll_forecasts, ["homes", *settings], [models, *tests], name="roll_forecasts", tags=[TRAIN, BACKTEST]),
+        Node(map_flexibility, ["homes", models, "raw_input", *settings], answers, name="map_flexibility", tags=PREDICT),
+    ]
+    evidence = [tests[0], f"evaluation.{_NAME}_backtest", f"evaluation.{_NAME}_capacities"]
+    return group(_NAME, modelling) + sections(_NAME, building, [*answers, settings[0]], evidence)
