@@ -25,5 +25,5 @@ def main(source: str, target: str, timezone: str) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+    warnings.showwarning = lambda *_: None  # its imports reset the filters
     main(*sys.argv[1:])

@@ -35,6 +35,7 @@ events: {<<: *clean, filepath: "${run:output_dir}/01_clean/events.parquet"}
 grid: {<<: *clean, filepath: "${run:output_dir}/01_clean/grid.parquet"}
 grid_daily: {<<: *clean, filepath: "${run:output_dir}/01_clean/grid_daily.parquet"}
 official_peaks: {<<: *clean, filepath: "${run:output_dir}/01_clean/official_peaks.parquet"}
+peak_tariffs: {<<: *clean, filepath: "${run:output_dir}/01_clean/peak_tariffs.parquet"}
 
 quality:
   <<: *clean

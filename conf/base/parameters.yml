@@ -11,6 +11,7 @@ workers: null         # null is one a core
 simulation:
   homes: 4
   trial_homes: 60     # the hybrid heat pump trial, for baselining
+  grid_winters: 3
   testbed_homes: 2    # the all-electric home under its two occupancy profiles, for bcnn_flexibility
   days: 70
   step_minutes: 30

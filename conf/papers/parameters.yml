@@ -48,3 +48,15 @@ bcnn_flexibility:
     pv_kw:
       day_ahead: {layers: 3, neurons: 80, dropout: 0.025, batch_size: 26, epochs: 55, window_days: 55}
       hour_ahead: {layers: 2, neurons: 32, dropout: 0.035, batch_size: 10, epochs: 110, window_days: 12}
+
+triad:
+  methods: [operator, mean, ann, svm, random_forest, bayesian_regression, lstm, ema_soft, ema_hard]
+  ema_restarts: true
+  lstm:
+    cells: [10, 20, 30, 40, 50, 60]
+    epochs: [50, 150, 250, 300, 350]
+    training_years: [1, 2, 3]
+    batch_days: 6
+    learning_rate: 0.001
+    max_steps: null
+    refit_days: 1

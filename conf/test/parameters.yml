@@ -5,6 +5,7 @@ simulation:
   homes: 2
   trial_homes: 5
   testbed_homes: 1
+  grid_winters: 1
   days: 24
   step_minutes: 60
 
@@ -24,3 +25,7 @@ bcnn_flexibility:
   warm_steps: 2
   samples: 4
   trees: 4
+
+triad:
+  paths: 100
+  lstm: {max_steps: 10, warm_steps: 2, refit_days: 200}

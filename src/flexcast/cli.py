@@ -1,6 +1,7 @@
 """The `flexcast` command. Imports wait until they are needed, so that it starts fast."""
 
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -72,3 +73,22 @@ def init(folder: Path) -> None:
     write_starter(folder)
     click.echo(f"Wrote a simulated home to {folder}. Replace its files with yours, then run:")
     click.echo(f"  flexcast check {folder}\n  flexcast run --params input_dir={folder}")
+
+
+@main.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--since", type=click.DateTime(["%Y-%m-%d"]), help="The first date. Default: where the folder left off.")
+@click.option("--neso-url", default="https://api.neso.energy/api/3/action", show_default=True)
+@click.option("--elexon-url", default="https://data.elexon.co.uk/bmrs/api/v1", show_default=True)
+def fetch(folder: Path, since: datetime | None, neso_url: str, elexon_url: str) -> None:
+    """Download Great Britain's demand and day-ahead forecasts into an input folder."""
+    import pandas as pd
+
+    from flexcast.fetch.client import Client
+    from flexcast.fetch.update import update_folder
+
+    today = pd.Timestamp.now("Europe/London").tz_localize(None).normalize()
+    lines, faults = update_folder(folder, since and pd.Timestamp(since), today, neso_url, elexon_url, Client())
+    click.echo("\n".join(lines))
+    if faults:
+        raise click.ClickException("\n".join(faults))

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from kedro.pipeline import Pipeline
 
-from flexcast.pipelines import baselining, bcnn_flexibility, data_engineering, evaluation, heatflex
+from flexcast.pipelines import baselining, bcnn_flexibility, data_engineering, evaluation, heatflex, triad
 from flexcast.project.config import ConfigLoader
 
-QUESTIONS = {"bcnn_flexibility": bcnn_flexibility, "heatflex": heatflex, "baselining": baselining}
+QUESTIONS = {"triad": triad, "bcnn_flexibility": bcnn_flexibility, "heatflex": heatflex, "baselining": baselining}
 
 
 def register_pipelines() -> dict[str, Pipeline]:

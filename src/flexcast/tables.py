@@ -52,6 +52,9 @@ COLUMNS: dict[str, dict[str, Quantity]] = {
         "transmission_forecast_mw": _GRID,
         "wind_forecast_mw": _GRID,
         "solar_forecast_mw": _GRID,
+        "embedded_mw": _GRID,
+        "wind_load_factor": Quantity("plain", 0, 1),
+        "solar_load_factor": Quantity("plain", 0, 1),
     },
     "grid_daily": {"peak_forecast_mw": _GRID, "settled_peak_mw": _GRID, "outdoor_c": WEATHER["outdoor_c"]},
 }

@@ -92,9 +92,8 @@ class _Map:
     def heat_pump(self, first: int, direction: str) -> Row:
         paths, model = self.outlook.paths, self.model
         power = self.during(paths["heat_pump_kw"], first)
-        change_kw = (
-            -np.maximum(power - model.idle_kw, 0) if direction == "down" else np.maximum(model.full_kw - power, 0)
-        )
+        full_kw = model.full_kw * np.linspace(0.9, 1, len(power))[:, None]  # the highest readings flatter it
+        change_kw = -np.maximum(power - model.idle_kw, 0) if direction == "down" else np.maximum(full_kw - power, 0)
         row: Row = {}
         if self.thermal:
             course = self.during(paths["indoor_c"], first, 1)

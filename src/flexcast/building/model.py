@@ -57,8 +57,8 @@ def _joint_scores(rolled: list[Rolled]) -> np.ndarray:
 
 def _idle_kw(power: pd.Series) -> float:
     """Standby power, which switching off does not save."""
-    lowest = float(power.quantile(0.02))
-    return lowest if lowest < 0.1 else 0.0
+    idle = power[power < 0.1]
+    return float(idle.quantile(0.9)) if len(idle) > 0.02 * power.count() else 0.0
 
 
 def _capacities(rolled: Rolled, home: pd.DataFrame, start: pd.Timestamp, seed: int) -> pd.DataFrame:

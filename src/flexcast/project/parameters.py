@@ -3,6 +3,7 @@
 from flexcast.baselines.settings import BaseliningSettings
 from flexcast.building.settings import BcnnSettings
 from flexcast.options import RunSettings
+from flexcast.peaks.settings import TriadSettings
 from flexcast.readers.settings import CleaningSettings
 from flexcast.simulation.settings import SimulationSettings
 from flexcast.thermal.settings import HeatflexSettings
@@ -14,3 +15,4 @@ class Parameters(RunSettings):
     baselining: BaseliningSettings = BaseliningSettings()
     heatflex: HeatflexSettings = HeatflexSettings()
     bcnn_flexibility: BcnnSettings = BcnnSettings()
+    triad: TriadSettings = TriadSettings()

@@ -12,6 +12,7 @@ from flexcast.disk import to_csv
 from flexcast.errors import FlexcastError, InputError
 from flexcast.readers.cells import normalise, read_cells
 from flexcast.readers.folder import SHARED_TABLES, InputFolder, open_folder, read_home, sources_file, stem
+from flexcast.readers.layouts import layout_of
 from flexcast.readers.settings import CleaningSettings
 from flexcast.readers.sources import Source, Table
 from flexcast.tables import COLUMNS, UNSURE
@@ -25,6 +26,8 @@ def _table_of(path: Path) -> Table:
         return "homes"
     if normalise(stem(path)) in SHARED_TABLES:
         return cast(Table, normalise(stem(path)))
+    if layout := layout_of(path):
+        return layout.table
     try:
         cells = read_cells(path, Source(path=path.name), ["timestamp", "start", "date", "time", "datetime"])
     except InputError:

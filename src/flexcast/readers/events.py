@@ -1,4 +1,4 @@
-"""Reading the tables that list things: events and official peaks."""
+"""Reading the tables that list things: events, official peaks and their tariffs."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,9 @@ import pandas as pd
 
 from flexcast.calendar import to_utc
 from flexcast.readers.cells import Cells, normalise, read_cells
+from flexcast.readers.layouts import layout_of
+from flexcast.readers.numbers import decimal_mark, parse_numbers
+from flexcast.readers.quality import Quality
 from flexcast.readers.series import Part
 from flexcast.readers.stamps import read_clock
 from flexcast.tables import stack
@@ -83,3 +86,23 @@ def read_dates(parts: Sequence[Part]) -> pd.DataFrame:
             tables.append(pd.DataFrame({"date": read_clock(cells, name, part.source)[0].dt.normalize()}))
     dates = stack(tables)
     return dates.drop_duplicates().sort_values("date", ignore_index=True) if len(dates) else dates
+
+
+def read_tariffs(parts: Sequence[Part], quality: Quality) -> pd.DataFrame:
+    """`year` (in which the season ends), `zone`, `name` and `tariff_per_kw`."""
+    tables = []
+    for part in parts:
+        layout, headers = layout_of(part.path), {name: _header(part, name) for name in ("year", "tariff_per_kw")}
+        cells = (
+            layout.read(part.path, part.source, quality)
+            if layout
+            else read_cells(part.path, part.source, [headers["year"]])
+        )
+        mark = decimal_mark(cells, list(headers.values()), part.source)
+        table = pd.DataFrame(
+            {name: parse_numbers(cells, at, mark, part.source, quality) for name, at in headers.items()}
+        )
+        table["zone"] = cells.column(_header(part, "zone")).astype("str")
+        table["name"] = cells.column(_header(part, "name")) if cells.find(_header(part, "name")) else table["zone"]
+        tables.append(table.dropna())
+    return stack(tables)

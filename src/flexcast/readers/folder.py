@@ -13,7 +13,8 @@ import pandas as pd
 from flexcast.errors import InputError, suggest
 from flexcast.readers.cells import normalise
 from flexcast.readers.cleaning import clean_table, with_weather
-from flexcast.readers.events import read_dates, read_events
+from flexcast.readers.events import read_dates, read_events, read_tariffs
+from flexcast.readers.layouts import layout_of
 from flexcast.readers.quality import Quality
 from flexcast.readers.series import Part, load_cells, read_intervals, read_series, stamp_column
 from flexcast.readers.settings import CleaningSettings
@@ -72,6 +73,8 @@ class InputFolder:
             table = read_events(parts, timezone)
         elif name == "official_peaks":
             table = read_dates(parts)
+        elif name == "peak_tariffs":
+            table = read_tariffs(parts, quality)
         elif name == "grid_daily":
             table = _daily_table(read_series(parts, timezone, quality), quality)
         elif columns := read_intervals(parts, timezone, quality):
@@ -144,6 +147,8 @@ def open_folder(root: Path | str, sources: str | None = None) -> InputFolder:
             continue
         if _SUFFIX.search(path.name) and (path.parent != root or table in SHARED_TABLES):
             folder.add(Source(table=cast(Table, table), path=path.name), path)
+        elif layout := layout_of(path):
+            folder.add(Source(table=layout.table, path=path.name), path)
         else:
             folder.ignored.append(path)
     if not folder.homes and not folder.tables:

@@ -13,6 +13,7 @@ from flexcast.calendar import DAY
 from flexcast.errors import InputError, suggest
 from flexcast.readers.cells import Cells, normalise, read_cells
 from flexcast.readers.intervals import Intervals, from_counter, from_readings
+from flexcast.readers.layouts import layout_of
 from flexcast.readers.numbers import decimal_mark, parse_numbers
 from flexcast.readers.quality import Quality
 from flexcast.readers.sources import Column, Source
@@ -96,7 +97,10 @@ def _joined_date_and_time(cells: Cells, source: Source) -> Cells:
 
 def _read_part(part: Part, timezone: str, quality: Quality) -> dict[str, tuple[Column, pd.Series]]:
     source = part.source
-    cells = _joined_date_and_time(load_cells(part.path, source), source)
+    if not source.columns and (layout := layout_of(part.path)):
+        cells = layout.read(part.path, source, quality)
+    else:
+        cells = _joined_date_and_time(load_cells(part.path, source), source)
     if source.site_column:
         cells = cells.where(cells.column(source.site_column).astype("str") == part.key)
     columns = source.columns or _standard_columns(cells, source, quality)

@@ -13,8 +13,12 @@ from flexcast.readers.text import decode
 from flexcast.readers.units import find_unit
 from flexcast.tables import COLUMNS
 
-Table = Literal["homes", "weather", "prices", "grid", "grid_daily", "events", "official_peaks"]
-TEXT_COLUMNS = {"events": ("site", "start", "end", "tariff"), "official_peaks": ("date",)}
+Table = Literal["homes", "weather", "prices", "grid", "grid_daily", "events", "official_peaks", "peak_tariffs"]
+TEXT_COLUMNS = {
+    "events": ("site", "start", "end", "tariff"),
+    "official_peaks": ("date",),
+    "peak_tariffs": ("year", "zone", "name", "tariff_per_kw"),
+}
 
 
 class Column(Options):

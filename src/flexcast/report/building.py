@@ -52,7 +52,7 @@ def describe_answer(
     risky = ours[ours["breach_chance"] > 0.1].groupby("site").size()
     section.attention += by_reason(dict.fromkeys(risky.index, "some actions risk breaching the comfort limit on drift"))
     texts = {
-        "heat_pump": "Down is switching off; up is raising the set point. Each action stands alone. Bands: 50% and 90%.",
+        "heat_pump": "Down is switching off; up is raising the set point. Each action stands alone. Bands: 50 and 90%.",
         "battery": f"An assumed battery of {battery.capacity_kwh:g} kWh and {battery.power_kw:g} kW, "
         f"{battery.state_of_charge:.0%} charged. Down covers the home's import; up charges.",
         "pv": "Curtailing PV raises the home's net use by this much.",

@@ -114,6 +114,15 @@ def cv_rmse(rows: pd.DataFrame) -> float:
     return _ratio(rmse(rows), rows["actual"].mean())
 
 
+METRICS |= {"rrmse": cv_rmse, "brier": mse}  # the same sums, under the names of other fields
+
+
+@metric
+def mape(rows: pd.DataFrame) -> float:
+    actual = rows["actual"].abs()
+    return float((np.abs(_error(rows)) / actual.where(actual > 0)).mean())
+
+
 @metric
 def r2(rows: pd.DataFrame) -> float:
     return 1 - _ratio(mse(rows), rows["actual"].var(ddof=0))

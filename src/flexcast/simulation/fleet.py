@@ -8,6 +8,7 @@ import pandas as pd
 
 from flexcast.calendar import DAY, MINUTE, to_utc, utc_grid
 from flexcast.parallel import site_seed
+from flexcast.simulation.grid import simulate_grid
 from flexcast.simulation.home import SimulatedHome, draw_home
 from flexcast.simulation.settings import SimulationSettings
 from flexcast.simulation.testbed import TESTBED, draw_testbed
@@ -91,4 +92,8 @@ class SimulatedFleet:
             return self.events()
         if name == "prices":
             return simulate_prices(weather, self.timezone, np.random.default_rng(site_seed(self.seed, name))).to_frame()
+        if name in ("grid", "grid_daily") and self.settings.grid_winters:
+            rng = np.random.default_rng(site_seed(self.seed, "grid"))
+            tables = simulate_grid(weather["outdoor_c"], self.end, self.settings.grid_winters, self.timezone, rng)
+            return tables[name == "grid_daily"]
         return pd.DataFrame()

@@ -13,6 +13,7 @@ class SimulationSettings(Options):
     trial_homes: int = Field(60, ge=0)
     testbed_homes: int = Field(2, ge=0)
     testbed_occupancy: Literal["fixed", "random"] = "fixed"
+    grid_winters: int = Field(3, ge=0)
     start: date = date(2025, 11, 17)
     days: int = Field(70, ge=2)
     step_minutes: Literal[15, 30, 60] = 30

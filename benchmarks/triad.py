@@ -1,0 +1,68 @@
+"""`triad` on Great Britain's winters against the official list, and on ERCOT's summers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from benchmarks.common import markdown, public_data, seconds
+from flexcast.options import RunSettings
+from flexcast.peaks.calls import tally
+from flexcast.peaks.model import GridData, backtest, signal_tomorrow
+from flexcast.peaks.settings import DEMAND_METHODS, FILTERS, TriadSettings
+from flexcast.readers.folder import open_folder
+from flexcast.readers.settings import CleaningSettings
+from flexcast.scoring.metrics import METRICS
+from flexcast.tables import RECOMMENDED
+
+LONDON = "Europe/London"
+
+
+def read_grid(sources: str, zone: str) -> GridData:
+    folder = open_folder(public_data() / "grid", sources)
+    return GridData(
+        *(folder.read_table(n, CleaningSettings(), zone)[0] for n in ("grid", "grid_daily", "official_peaks"))
+    )
+
+
+def _calls(title: str, signals: pd.DataFrame) -> str:
+    seasons = tally(signals, None).dropna(subset="hits").set_index(["method", "season"])
+    table = seasons.apply(lambda row: f"{row['hits']:.0f} in {row['calls']}", axis=1).unstack()
+    totals = seasons.groupby("method")[["hits", "peaks", "calls"]].sum()
+    table["Caught"] = totals.apply(lambda row: f"{row['hits']:.0f} of {row['peaks']:.0f}", axis=1)
+    table["Calls a season"] = totals["calls"] / seasons.index.get_level_values("season").nunique()
+    ours = signals[signals["method"] == RECOMMENDED].dropna(subset="actual")
+    brier, timed = (
+        ((ours["probability"] - ours["actual"]) ** 2).mean(),
+        seasons.loc[RECOMMENDED, "hits_in_window"].sum(),
+    )
+    return (
+        f"{title}, as hits in calls:\n\n{markdown(table, 'Method')}\n\n"
+        f"The chances sum to {ours['probability'].sum():.1f}, "
+        f"with a Brier score of {brier:.4f} (a constant chance: {ours['actual'].var(ddof=0):.4f}). Hits inside the "
+        f"window to avoid: {timed:.0f}."
+    )
+
+
+def measure() -> Iterator[str]:
+    gb = read_grid("gb_grid", LONDON)
+    run = RunSettings(timezone=LONDON, backtest_start="2018-11-01", as_of="2022-03-01")
+    tested = backtest(replace(gb, grid=gb.grid[["demand_mw"]]), TriadSettings(), run)
+    yield _calls("From NESO's peak forecast alone", tested.signals)
+    run = RunSettings(timezone=LONDON, backtest_start="2014-11-01", as_of="2021-03-01")
+    entsoe = replace(gb, daily=pd.DataFrame())
+    tested = backtest(entsoe, TriadSettings(methods=DEMAND_METHODS + FILTERS, ema_restarts=True), run)
+    yield _calls("From ENTSO-E's forecasts, with the EMA restarted each season", tested.signals)
+    groups = tested.demand.dropna().groupby("method")
+    labels = {"rmse": "RMSE (MW)", "rrmse": "RRMSE (%)", "mae": "MAE (MW)", "mape": "MAPE (%)"}
+    table = pd.DataFrame(
+        {label: groups.apply(METRICS[m]) * (100 if "%" in label else 1) for m, label in labels.items()}
+    )
+    yield "Half-hourly demand in those winters:\n\n" + markdown(table.sort_values("RMSE (MW)"), "Method")
+    texas = RunSettings(timezone="America/Chicago", backtest_start="2016-06-01")
+    tested = backtest(read_grid("ercot", texas.timezone), TriadSettings(rule="ercot_4cp"), texas)
+    yield _calls("ERCOT's four monthly peaks, taken from its hourly demand", tested.signals)
+    run, settings = RunSettings(timezone=LONDON, as_of="2020-02-28"), TriadSettings(backtest_seasons=1)
+    winter, model = seconds(lambda: backtest(gb, settings, run)), backtest(gb, settings, run).model
+    one = seconds(lambda: signal_tomorrow(model, gb, settings, run), 3)
+    yield f"A winter's backtest, with the LSTM, takes {winter:.1f} s; tomorrow's signal {one:.2f} s."

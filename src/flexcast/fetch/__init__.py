@@ -1,0 +1,1 @@
+"""Downloading Great Britain's grid data into an input folder."""

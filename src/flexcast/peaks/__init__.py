@@ -1,0 +1,1 @@
+"""Warning of the grid's charged peaks."""

@@ -1,0 +1,59 @@
+"""Nodes of `triad`."""
+
+from typing import Any
+
+import pandas as pd
+
+from flexcast.errors import NotEnoughDataError
+from flexcast.options import RunSettings
+from flexcast.parallel import Mapped
+from flexcast.peaks.calls import hits_against_calls, tally
+from flexcast.peaks.model import GridData, PeakModel, backtest, signal_tomorrow
+from flexcast.peaks.settings import TriadSettings
+from flexcast.tables import RECOMMENDED, stack
+
+_GRID = "grid"
+
+
+def backtest_peaks(
+    grid: pd.DataFrame,
+    daily: pd.DataFrame,
+    official: pd.DataFrame,
+    tariffs: pd.DataFrame,
+    settings: TriadSettings,
+    run: RunSettings,
+) -> tuple[Any, ...]:
+    try:
+        tested = backtest(GridData(grid, daily, official, tariffs), settings, run)
+    except NotEnoughDataError as error:
+        return Mapped({}, {_GRID: str(error)}), *(pd.DataFrame() for _ in range(4))
+    return Mapped({_GRID: tested.model}), tested.signals, tested.demand, tested.peaks, tested.calibration
+
+
+def count_calls(signals: pd.DataFrame, settings: TriadSettings) -> tuple[pd.DataFrame, ...]:
+    """The table of seasons, hits against calls, and the chances in the form that the scorer takes."""
+    if signals.empty:
+        return signals, signals, signals
+    ours = signals[signals["method"] == RECOMMENDED]
+    chances = ours[["date", "method", "actual"]].assign(mean=ours["probability"])
+    return tally(signals, settings.economics.call_cost), hits_against_calls(signals, settings), chances
+
+
+def warn_of_peak(
+    grid: pd.DataFrame,
+    daily: pd.DataFrame,
+    official: pd.DataFrame,
+    tariffs: pd.DataFrame,
+    models: Mapped[PeakModel],
+    earlier: pd.DataFrame,
+    settings: TriadSettings,
+    run: RunSettings,
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Tomorrow's signal, below those of the last backtest."""
+    if _GRID not in models.results:
+        return pd.DataFrame(), models.failures or {_GRID: "has no saved model: run once without --tags predict"}
+    try:
+        rows = signal_tomorrow(models.results[_GRID], GridData(grid, daily, official, tariffs), settings, run)
+    except NotEnoughDataError as error:
+        return pd.DataFrame(), {_GRID: str(error)}
+    return stack([earlier[earlier["date"] < rows["date"].min()] if len(earlier) else earlier, rows]), {}
