@@ -60,3 +60,8 @@ triad:
     learning_rate: 0.001
     max_steps: null
     refit_days: 1
+
+scheduling:
+  methods: [no_store, night_charge, standard_network, deterministic, bnn, perfect_foresight]
+  experiment: true
+  network_steps: 8000

@@ -29,3 +29,9 @@ bcnn_flexibility:
 triad:
   paths: 100
   lstm: {max_steps: 10, warm_steps: 2, refit_days: 200}
+
+scheduling:
+  backtest_days: 2
+  scenarios: 10
+  trees: 4
+  network_steps: 5

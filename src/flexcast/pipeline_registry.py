@@ -4,10 +4,16 @@ from pathlib import Path
 
 from kedro.pipeline import Pipeline
 
-from flexcast.pipelines import baselining, bcnn_flexibility, data_engineering, evaluation, heatflex, triad
+from flexcast.pipelines import baselining, bcnn_flexibility, data_engineering, evaluation, heatflex, scheduling, triad
 from flexcast.project.config import ConfigLoader
 
-QUESTIONS = {"triad": triad, "bcnn_flexibility": bcnn_flexibility, "heatflex": heatflex, "baselining": baselining}
+QUESTIONS = {
+    "scheduling": scheduling,
+    "triad": triad,
+    "bcnn_flexibility": bcnn_flexibility,
+    "heatflex": heatflex,
+    "baselining": baselining,
+}
 
 
 def register_pipelines() -> dict[str, Pipeline]:

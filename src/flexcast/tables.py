@@ -45,7 +45,7 @@ COLUMNS: dict[str, dict[str, Quantity]] = {
         **WEATHER,
     },
     "weather": WEATHER,
-    "prices": {"price_per_kwh": Quantity("price", -np.inf, np.inf)},
+    "prices": {"price_per_kwh": Quantity("price", -np.inf, np.inf), "carbon_g_per_kwh": Quantity("plain", 0, 2000)},
     "grid": {
         "demand_mw": _GRID,
         "demand_forecast_mw": _GRID,

@@ -106,7 +106,7 @@ class Windows:
         known = (self._lags >= 0) & (where < (self.origins - self.gap)[:, None, None])
         return take(self.series.inputs[name], np.where(known, where, -1))
 
-    def _usual(self, lagged: np.ndarray) -> np.ndarray:
+    def usual(self, lagged: np.ndarray) -> np.ndarray:
         return _weighted(lagged, np.exp(-_LAG_DAYS / 5) * np.where(self._same_kind, 1, 0.3))
 
     def _behind(self, hours: int) -> np.ndarray:
@@ -127,12 +127,12 @@ class Windows:
 
     @cached_property
     def _profile(self) -> np.ndarray:
-        return self._usual(self.lagged(self.target))
+        return self.usual(self.lagged(self.target))
 
     @cached_property
     def _anomaly(self) -> np.ndarray:
         """The last hours less their usual course, newest first."""
-        usual = self._usual(take(self.series.inputs[self.target], self._earlier(self._behind(6))))
+        usual = self.usual(take(self.series.inputs[self.target], self._earlier(self._behind(6))))
         return self._recent(self.target, 6) - usual
 
     @cached_property
@@ -161,7 +161,7 @@ class Windows:
         (alike,) = _order_statistics(np.where(self._same_kind, lagged, np.nan), (0.5,))
         return np.where(np.isnan(alike), _first_known(lagged), alike)
 
-    def _weather(self, name: str, hours: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    def weather(self, name: str, hours: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Its mean over the last `hours` at each step, and the same on the days behind the profile."""
         values = pd.Series(self.series.inputs[name]).rolling(1 + hours * self.series.per_hour, 1).mean().to_numpy()
         lagged = take(values, self._lags)
@@ -173,14 +173,14 @@ class Windows:
         day, lagged = self._recent(name, 24), self.lagged(name)
         mean, high, low = mean_known(day, 1), np.fmax.reduce(day, axis=1), np.fmin.reduce(day, axis=1)
         stats = [_first_known(day), mean, high, low, mean / (np.abs(high) + 0.01), low / (np.abs(mean) + 0.01)]
-        return [_first_known(lagged), self._usual(lagged), *(stat[:, None] for stat in stats)]
+        return [_first_known(lagged), self.usual(lagged), *(stat[:, None] for stat in stats)]
 
     @cached_property
     def _fixed(self) -> list[np.ndarray]:
         series, lagged, profile = self.series, self.lagged(self.target), self._profile
         day, slot, hour = series.days.day[self.positions], series.days.slot[self.positions], series.per_hour
         recent = self._recent(self.target, 6)
-        near = mean_known(np.stack([self._usual(self.lagged(self.target, s)) for s in (-hour, -1, 1, hour)]))
+        near = mean_known(np.stack([self.usual(self.lagged(self.target, s)) for s in (-hour, -1, 1, hour)]))
         week = mean_known(self._recent(self.target, 7 * 24), 1)[:, None]
         columns = [
             *(self.reference, near, self.weekly_mean, lagged[..., 1], lagged[..., 6], mean_known(lagged[..., :3], -1)),
@@ -207,21 +207,21 @@ class Windows:
                 ("outdoor_c", 24),
                 ("irradiance_w_m2", 6),
             ):
-                ahead, behind = self._weather(name, hours)
-                columns += [ahead, ahead - self._usual(behind)]
+                ahead, behind = self.weather(name, hours)
+                columns += [ahead, ahead - self.usual(behind)]
             # The profile, scaled by how much brighter or colder it will be than on the days behind it.
             if self.target == "pv_kw":
-                ahead, behind = self._weather("irradiance_w_m2")
-                columns.append(profile * ahead / (self._usual(behind) + 5))
+                ahead, behind = self.weather("irradiance_w_m2")
+                columns.append(profile * ahead / (self.usual(behind) + 5))
             else:
-                ahead, behind = (np.maximum(17 - each, 0) + 1 for each in self._weather("outdoor_c", 12))
-                columns.append(profile * ahead / self._usual(behind))
+                ahead, behind = (np.maximum(17 - each, 0) + 1 for each in self.weather("outdoor_c", 12))
+                columns.append(profile * ahead / self.usual(behind))
         if self.target == "pv_kw":
             clear = _order_statistics(take(series.inputs["pv_kw"], self._earlier(self._behind(1)[:, :1])), (0.9,))[0]
             columns.append(_order_statistics(lagged, (0.9,))[0] * (recent[:, :1] + 0.01) / (clear + 0.02))
         if self.target in ("indoor_c", "heat_pump_kw"):
             other = "indoor_c" if self.target == "heat_pump_kw" else "heat_pump_kw"
-            columns += [*self._history(other), self._usual(self.lagged("other_load_kw"))]
+            columns += [*self._history(other), self.usual(self.lagged("other_load_kw"))]
             columns.append(mean_known(np.heaviside(self.lagged("heat_pump_kw")[..., :7] - 0.1, 0), -1))
         return columns
 

@@ -6,6 +6,7 @@
 - Its forward pass leaves tensors behind that make a deep copy fail: we never call it.
 """
 
+import math
 from collections.abc import Iterator
 from typing import TypeVar
 
@@ -52,6 +53,14 @@ class Posterior:
         parts = (mean + noise * sd * torch.randn(*lead, len(mean))).split([s.mu.numel() for s in self._samplers], -1)
         kl = (torch.log(self._prior_sd / sd) + (sd**2 + mean**2) / (2 * self._prior_sd**2) - 0.5).sum()
         return {s: part.reshape(*lead, *s.mu.shape) for s, part in zip(self._samplers, parts, strict=True)}, kl
+
+    def log_ratio(self, draw: Draw) -> Tensor:
+        """log q - log prior, for each of several draws."""
+        mean, sd = self._moments()
+        weights = torch.cat([draw[sampler].flatten(1) for sampler in self._samplers], 1)
+        return (
+            torch.log(self._prior_sd / sd) + ((weights / self._prior_sd) ** 2 - ((weights - mean) / sd) ** 2) / 2
+        ).sum(1)
 
 
 class Linear(nn.Module):
@@ -118,3 +127,13 @@ def gaussian_loss(mean: Tensor, log_variance: Tensor, target: Tensor, beta: floa
 def kl_weight(progress: float, points: int, strength: float = 1.0, warm_up: float = 0.0) -> float:
     """The KL's weight beside a mean loss over `points`, rising from zero over the first `warm_up` of training."""
     return strength / points * (min(1.0, progress / warm_up) if warm_up else 1.0)
+
+
+def alpha_energy(log_likelihood: Tensor, log_ratio: Tensor, points: int, alpha: float) -> Tensor:
+    """Black-box alpha's energy for each point, from draws x batch likelihoods and the draws' `log_ratio`.
+
+    Each point's factor is (q / prior) ** (1 / points), written with normalised densities so that the
+    partition functions cancel. As `alpha` falls to zero this becomes the negative ELBO.
+    """
+    tilted = alpha * (log_likelihood - log_ratio[:, None] / points)
+    return -(tilted.logsumexp(0) - math.log(len(tilted))).mean() / alpha

@@ -64,7 +64,7 @@ class Forest:
             moving = moving[self.feature[node[moving]] >= 0]
         return node
 
-    def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def predict(self, features: np.ndarray, levels: np.ndarray = LEVELS) -> tuple[np.ndarray, np.ndarray]:
         """The mean, and the quantiles along a new last axis, of the targets that share leaves with each row."""
         trees, nodes = len(self.roots), len(self.feature)
         bins = np.argsort(np.argsort(self.target, kind="stable")) * min(_BINS, len(self.target)) // len(self.target)
@@ -77,6 +77,6 @@ class Forest:
             (np.ones(len(found)), found, np.arange(0, len(found) + 1, trees)), (len(features), nodes)
         )
         mass = (reach @ by_leaf).toarray()
-        below = (mass.cumsum(axis=1)[:, None] < LEVELS[:, None]).sum(axis=-1)
+        below = (mass.cumsum(axis=1)[:, None] < levels[:, None]).sum(axis=-1)
         mean = reach @ np.bincount(leaves, shares * np.repeat(self.target, trees), nodes)
         return mean, values[np.minimum(below, len(values) - 1)]

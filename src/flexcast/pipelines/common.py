@@ -90,3 +90,8 @@ def tables_of(mapped: Mapped[Any], *fields: str | int) -> tuple[pd.DataFrame, ..
         return result[field] if isinstance(field, int) else getattr(result, field)
 
     return tuple(stack_sites({site: pick(r, field) for site, r in mapped.results.items()}) for field in fields)
+
+
+def models_of(tested: Mapped[Any]) -> Mapped[Any]:
+    """The `model` of each site's backtest."""
+    return Mapped({site: result.model for site, result in tested.results.items()}, tested.failures)

@@ -6,6 +6,7 @@ from flexcast.options import RunSettings
 from flexcast.peaks.settings import TriadSettings
 from flexcast.readers.settings import CleaningSettings
 from flexcast.simulation.settings import SimulationSettings
+from flexcast.storage.settings import SchedulingSettings
 from flexcast.thermal.settings import HeatflexSettings
 
 
@@ -16,3 +17,4 @@ class Parameters(RunSettings):
     heatflex: HeatflexSettings = HeatflexSettings()
     bcnn_flexibility: BcnnSettings = BcnnSettings()
     triad: TriadSettings = TriadSettings()
+    scheduling: SchedulingSettings = SchedulingSettings()

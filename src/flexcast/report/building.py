@@ -9,7 +9,7 @@ from flexcast.building.settings import BcnnSettings
 from flexcast.options import RunSettings
 from flexcast.report import figures
 from flexcast.report.scores import compare, mean_score, narrow_bands
-from flexcast.report.section import Section, by_reason, cell, count_of, first_sites, nothing_to_say
+from flexcast.report.section import Section, by_reason, cell, count_of, first_sites, notes_of, nothing_to_say
 from flexcast.tables import RECOMMENDED
 
 _TITLE = "How much can each home shift tomorrow?"
@@ -47,8 +47,7 @@ def describe_answer(
         f"On {days}, an action of {count_of(settings.action_hours, 'hour')} shifts on average, in each of "
         f"{count_of(known['site'].nunique(), 'home')}: {' '.join(sizes)}"
     ]
-    notes = ((site, note) for site, notes in zip(ours["site"], ours["note"], strict=True) for note in notes.split("; "))
-    section.attention = by_reason([*failures.items(), *notes])
+    section.attention = by_reason([*failures.items(), *notes_of(ours)])
     risky = ours[ours["breach_chance"] > 0.1].groupby("site").size()
     section.attention += by_reason(dict.fromkeys(risky.index, "some actions risk breaching the comfort limit on drift"))
     texts = {

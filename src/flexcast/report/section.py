@@ -92,6 +92,12 @@ def by_reason(reasons: Mapping[str, str] | Iterable[tuple[str, str]], limit: int
     return lines if len(lines) <= limit else [*lines[:limit], f"And {len(lines) - limit} more."]
 
 
+def notes_of(table: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each site with each of its notes."""
+    pairs = table[["site", "note"]].drop_duplicates().itertuples(index=False)
+    return [(site, note) for site, notes in pairs for note in notes.split("; ")]
+
+
 def first_sites(table: pd.DataFrame) -> Iterable[tuple[str, pd.DataFrame]]:
     for site in table["site"].unique()[:MAX_SITES]:
         yield site, table[table["site"] == site]

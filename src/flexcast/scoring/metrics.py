@@ -73,6 +73,18 @@ def crps(rows: pd.DataFrame) -> float:
     return float(2 * pinball_loss(rows["actual"].to_numpy(), dense, levels).mean())
 
 
+def energy_score_of(paths: np.ndarray, actual: np.ndarray) -> float:
+    """The CRPS of whole paths (rows), which also judges how their steps go together."""
+    between = np.linalg.norm(paths[:, None] - paths, axis=-1).mean()
+    return float(np.linalg.norm(paths - actual, axis=-1).mean() - between / 2)
+
+
+@metric
+def energy_score(rows: pd.DataFrame) -> float:
+    """Quantiles cannot give it, so the table carries each day's."""
+    return float(rows["energy_score"].mean())
+
+
 def share_inside(rows: pd.DataFrame, low: str, high: str) -> float:
     """The share of readings within a band; unknown if the method gave no band."""
     banded = rows.dropna(subset=[low, high])

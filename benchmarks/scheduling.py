@@ -1,0 +1,117 @@
+"""`scheduling` on real heat demand with Agile prices, the paper's experiment, and the search against SCIP."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import each, markdown, public_data, read_homes, seconds
+from flexcast.calendar import DAY, midnight
+from flexcast.options import RunSettings
+from flexcast.readers.folder import open_folder
+from flexcast.readers.settings import CleaningSettings
+from flexcast.scoring.metrics import METRICS
+from flexcast.simulation.demand import simulate_demand
+from flexcast.storage.backtest import backtest_home
+from flexcast.storage.exact import exact_plan
+from flexcast.storage.experiment import PLANT, run_experiment
+from flexcast.storage.plant import Replay, Terms, terms_of
+from flexcast.storage.search import search_plan
+from flexcast.storage.settings import COMPARATORS, SchedulingSettings
+from flexcast.storage.tariff import Tariff
+from flexcast.tables import stack
+
+Case = tuple[pd.DataFrame, pd.DataFrame, RunSettings]
+_YEAR = 364 * DAY
+
+
+def cases(month: int = 3) -> dict[str, Case]:
+    """Each home up to the first of `month` in its last winter with weather, and prices moved by whole weeks."""
+    prices = open_folder(public_data() / "prices", "agile").read_table("prices", CleaningSettings(), "UTC")[0]
+    found = {}
+    for name in ("aalborg", "heatpumpmonitor"):
+        homes, zone = read_homes(name)
+        for site, home in homes.items():
+            whole = home.dropna(subset=["outdoor_c", "heat_kw" if "heat_kw" in home else "heat_pump_heat_kw"]).index
+            end = midnight(whole[(whole.month == month) & (whole.day == 1)][-1], zone)
+            moved = prices.set_axis(prices.index + max(0, end.year - 2020) * _YEAR)
+            found[site] = home[home.index < end], moved, RunSettings(timezone=zone)
+    return found
+
+
+def money_of(site: str, case: Case, methods: tuple[str, ...] = COMPARATORS) -> tuple[pd.DataFrame, pd.DataFrame]:
+    tested = backtest_home(case[0], Tariff(case[1]), SchedulingSettings(methods=methods, peak_weight=0), case[2])
+    groups = tested.forecasts.groupby("method")
+    scores = pd.DataFrame({name: groups.apply(METRICS[name]) for name in ("crps", "energy_score", "coverage_90")})
+    return tested.money.assign(site=site), scores.reset_index()
+
+
+def tables(results: list[tuple[pd.DataFrame, pd.DataFrame]]) -> Iterator[str]:
+    money, scores = (stack(parts) for parts in zip(*results, strict=True))
+    shares = 100 * money.pivot_table("share_of_best", "site", "method").drop(columns=["no_store", "perfect_foresight"])
+    shares.loc["Mean"] = shares.mean()
+    yield "Share of the best foresight's saving (%):\n\n" + markdown(
+        shares[shares.loc["Mean"].sort_values().index[::-1]], "Home"
+    )
+    table = scores.groupby("method").mean().sort_values("crps") * [1, 1, 100]
+    yield markdown(table.set_axis(["CRPS (kW)", "Energy score", "90% band held (%)"], axis=1), "Scenarios")
+
+
+def _experiment() -> str:
+    courses, curves = run_experiment(SchedulingSettings(network_steps=8000))
+    table = courses.groupby(["day", "method"])[["cost", "peak_penalty"]].sum().reset_index()
+    totals = curves.query("day == 'weekend'").groupby(["method", "scenario"])["heat_kw"].sum()
+    empty, between = ((totals.between(*kwh)).groupby("method").mean() for kwh in ((0, 70), (70, 140)))
+    return (
+        f"Simulated: the paper's experiment, as means over 60 fresh days.\n\n"
+        f"{markdown(table.set_axis(['Day', 'Method', 'Cost', 'Squared power (kW2 h)'], axis=1))}\n\n"
+        f"At weekends {empty['bnn']:.0%} of the Bayesian scenarios are an empty house, against {empty['fresh days']:.0%} "
+        f"of the fresh days, and {between['bnn']:.0%} fall between the two modes."
+    )
+
+
+def random_case(seed: int, scenarios: int, steps: int) -> tuple[Terms, np.ndarray]:
+    """Every second case has negative prices, and every third the published controller."""
+    rng = np.random.default_rng(seed)
+    hours = (np.arange(steps) * 24 // steps).astype(int)
+    price = rng.uniform(-0.1 * (seed % 2), 0.3, 24)[hours] + 0.02
+    plant = PLANT.model_copy(update={"heat_pump_kw": rng.uniform(12, 22), "initial_kwh": rng.uniform(0, 10)})
+    controller = "store_first" if seed % 3 else "published"
+    terms = terms_of(plant, price, min(1, 24 / steps), controller, rng.choice([0, 0.002]), end_value=0.02)
+    return terms, simulate_demand(scenarios, bool(seed % 4 == 0), rng)[:, hours]
+
+
+def _against_scip(_: str, size: tuple[int, int, int, float]) -> tuple[float, float, float, float]:
+    terms, demand = random_case(*size[:3])
+    objective, start = Replay.of(terms, search_plan(terms, demand), demand).objective, time.perf_counter()
+    solved = exact_plan(terms, demand, size[3])
+    return (
+        objective / solved.objective - 1,
+        solved.gap,
+        time.perf_counter() - start,
+        seconds(lambda: search_plan(terms, demand), 3),
+    )
+
+
+def solvers() -> str:
+    small = np.array(list(each(_against_scip, {str(n): (n, 4 + n % 5, 24, 30) for n in range(100, 122)}).values()))
+    closed = small[small[:, 1] < 1e-4]
+    excess, gap, scip, ours = np.array(
+        list(each(_against_scip, {str(n): (n, 50, 24, 60) for n in (120, 121)}).values())
+    ).T
+    large = random_case(1, 50, 96)
+    return (
+        f"On {len(closed)} random cases that SCIP closed, half with negative prices, "
+        f"the search's cost was at most "
+        f"{closed[:, 0].max():.3%} higher. On two cases of 50 scenarios x 24 steps it took {ours.mean():.3f} s, and SCIP, "
+        f"limited to 60 s, at least {(scip / ours).min():,.0f} times as long, for a gap of up to {gap.max():.2%}; the "
+        f"search's cost differed by {excess.min():+.3%} to {excess.max():+.3%}. At 50 x 96 the search takes "
+        f"{seconds(lambda: search_plan(*large), 3):.2f} s."
+    )
+
+
+def measure() -> Iterator[str]:
+    yield from tables(list(each(money_of, cases()).values()))
+    yield _experiment()
+    yield solvers()

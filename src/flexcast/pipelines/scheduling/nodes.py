@@ -1,0 +1,49 @@
+"""Nodes of `scheduling`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from flexcast.options import RunSettings
+from flexcast.parallel import Mapped, map_sites, site_seed
+from flexcast.pipelines.common import age_note, chosen, map_with_models, models_of, tables_of
+from flexcast.storage.backtest import Backtest, backtest_home
+from flexcast.storage.experiment import run_experiment
+from flexcast.storage.plan import StoreModel, plan_home
+from flexcast.storage.settings import SchedulingSettings
+from flexcast.storage.tariff import Tariff
+from flexcast.tables import end_of_data, remark
+
+Homes = Mapping[str, pd.DataFrame]
+
+
+def replay_plans(
+    homes: Homes, prices: pd.DataFrame, signals: pd.DataFrame, settings: SchedulingSettings, run: RunSettings
+) -> tuple[Any, ...]:
+    def backtest(site: str, home: pd.DataFrame) -> Backtest:
+        return backtest_home(home, Tariff(prices, signals), settings, run, site_seed(run.seed, site))
+
+    tested = map_sites(backtest, chosen(homes, settings.sites, run), run, "scheduling: replaying")
+    return models_of(tested), *tables_of(tested, "replay", "forecasts", "money")
+
+
+def plan_stores(
+    homes: Homes,
+    prices: pd.DataFrame,
+    signals: pd.DataFrame,
+    models: Mapped[StoreModel],
+    settings: SchedulingSettings,
+    run: RunSettings,
+) -> tuple[pd.DataFrame | dict[str, str], ...]:
+    def answer(site: str, pair: tuple[pd.DataFrame, StoreModel]) -> tuple[pd.DataFrame]:
+        home, model = pair
+        plan = plan_home(model, home, Tariff(prices, signals), settings, run, site_seed(run.seed, site))
+        return (remark(plan, age_note(model.trained_until, run.now or end_of_data(home))),)
+
+    answers = map_with_models(answer, chosen(homes, settings.sites, run), models, run, "scheduling: planning")
+    return *tables_of(answers, 0), answers.failures
+
+
+def repeat_experiment(settings: SchedulingSettings, run: RunSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return run_experiment(settings, run.seed) if settings.experiment else (pd.DataFrame(), pd.DataFrame())

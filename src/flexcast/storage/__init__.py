@@ -1,0 +1,1 @@
+"""Charging a heat store under uncertain demand."""

@@ -1,0 +1,97 @@
+"""The plan from now to the end of tomorrow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flexcast.building.features import HISTORY, Series, Windows
+from flexcast.calendar import DAY, HOUR, MINUTE, midnight, next_day, step_of
+from flexcast.errors import NotEnoughDataError
+from flexcast.learning.artefact import storable
+from flexcast.options import RunSettings
+from flexcast.storage.exact import exact_plan
+from flexcast.storage.plant import Replay, Terms
+from flexcast.storage.scenarios import HEAT, Scenarios, heat_table
+from flexcast.storage.search import search_plan
+from flexcast.storage.settings import SchedulingSettings
+from flexcast.storage.tariff import Tariff, day_terms, with_next_night
+from flexcast.tables import RECOMMENDED, end_of_data, has, summarise_samples
+
+_MAX_GAP = 3 * DAY
+
+
+@storable("scheduling")
+@dataclass
+class StoreModel:
+    step: pd.Timedelta
+    trained_until: pd.Timestamp
+    scenarios: Scenarios
+    usual_kw: np.ndarray  # every fifth percentile of the demand, to size a plant by
+
+
+def solve(terms: Terms, demand_kw: np.ndarray, settings: SchedulingSettings) -> tuple[np.ndarray, float]:
+    """The targets, and SCIP's gap. If SCIP runs out of time behind the search, the search's plan is kept."""
+    targets = search_plan(terms, demand_kw)
+    if settings.solver == "search":
+        return targets, np.nan
+    solved = exact_plan(terms, demand_kw, settings.time_limit_s)
+    return (
+        solved.targets if solved.objective < Replay.of(terms, targets, demand_kw).objective else targets
+    ), solved.gap
+
+
+def _scenarios(
+    model: StoreModel, series: Series, now: pd.Timestamp, last: pd.Timestamp, count: int, seed: int
+) -> pd.DataFrame:
+    """Stamps x scenarios. Today's are those of many that best match its demand so far."""
+    days, zone = [], series.timezone
+    for origin in series.origins("day_ahead", midnight(now, zone), midnight(next_day(now, zone), zone, 1)):
+        gap = max(0, (series.index[origin] - last) // series.step - 1)
+        day = Windows(series, HEAT, "day_ahead", np.array([origin]), gap)
+        if np.isnan(day.reference).any():
+            raise NotEnoughDataError("has under a day of recent heat readings")
+        actual = day.actual[day.inside]
+        paths = model.scenarios.draw(day, count * (4 if np.isfinite(actual).any() else 1), seed)
+        nearest = np.sort(np.argsort(np.abs(np.nansum(paths - actual, axis=1)), kind="stable")[:count])
+        days.append(pd.DataFrame(paths[nearest].T, series.index[day.positions[day.inside]]))
+    return pd.concat(days).loc[now:]
+
+
+def plan_home(
+    model: StoreModel, home: pd.DataFrame, tariff: Tariff, settings: SchedulingSettings, run: RunSettings, seed: int = 0
+) -> pd.DataFrame:
+    """The store holds `plant.initial_kwh` at the first step."""
+    heat, zone, step = heat_table(home), run.timezone, step_of(home)
+    if step != model.step:
+        raise NotEnoughDataError(f"is no longer logged every {model.step // MINUTE} minutes. Train again")
+    now = run.now or end_of_data(heat)
+    heat = heat.assign(**{HEAT: heat[HEAT].where(heat.index + step <= now)})
+    if (last := heat[HEAT].last_valid_index()) is None or now - last > _MAX_GAP:
+        raise NotEnoughDataError(f"has no heat readings in the {_MAX_GAP.days} days before as_of")
+    series = Series(heat.loc[now - HISTORY :], zone, run.holidays, now + DAY)
+    demand, notes = _scenarios(model, series, now, last, settings.scenarios, seed), []
+    rows = tariff.on(series.index, step, settings).assign(outdoor_c=series.inputs["outdoor_c"]).loc[demand.index]
+    if len(gaps := rows.index[rows["planned"].isna()]):
+        first, final = (f"{stamp.tz_convert(zone):%Y-%m-%d %H:%M}" for stamp in (gaps[0], gaps[-1]))
+        lacking = f"has no price for {len(gaps)} steps from {first} to {final}. Add them to prices.csv"
+        if gaps[0] == rows.index[0] or gaps[0] != next_day(now, zone):
+            raise NotEnoughDataError(lacking)
+        rows, demand = rows[rows.index < gaps[0]], demand[demand.index < gaps[0]]
+        notes.append(f"the plan ends today: it {lacking}")
+    if has(heat, "outdoor_c") and rows["outdoor_c"].isna().mean() > 0.5:
+        notes.append("tomorrow's weather is not in the input, so the last day's is taken to repeat")
+    plant, paths = settings.plant.sized_for(pd.Series(model.usual_kw)), demand.to_numpy().T
+    if None in (settings.plant.heat_pump_kw, settings.plant.store_kwh):
+        notes.append(f"assumes a heat pump of {plant.heat_pump_kw:g} kW and a store of {plant.store_kwh:g} kWh")
+    steps = with_next_night(pd.DatetimeIndex(rows.index), zone)
+    terms = day_terms(rows.iloc[steps], step, plant, settings, zone)
+    targets, gap = solve(terms, paths[:, steps], settings)
+    targets = targets[: len(rows)]
+    done = Replay.of(terms, targets, paths).means()
+    if (unmet := done["unmet_heat_kw"].sum() * step / HOUR) > 0.01:
+        notes.append(f"the plant is expected to leave {unmet:.2f} kWh of heat unmet")
+    price = rows["price"].to_numpy()
+    columns = {"timestamp": rows.index, "method": RECOMMENDED, "target_kwh": targets, **done}
+    columns |= {"price_per_kwh": price, "cost": done["electric_kw"] * price * terms.hours}
+    return pd.DataFrame(columns | summarise_samples(paths, "heat_") | {"gap": gap, "note": "; ".join(notes)})

@@ -1,0 +1,131 @@
+"""The plant and its feedback controller, from the energy balance: heat made + unmet = demand + charge."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import njit
+
+from flexcast.storage.settings import Controller, Plant
+
+WORST_SHARE = 0.1
+
+
+class Terms(NamedTuple):
+    """A day's limits and prices, as compiled code takes them. Arrays are by step."""
+
+    price: np.ndarray
+    cop: np.ndarray
+    pump_kw: np.ndarray
+    backup_kw: np.ndarray
+    hours: float
+    store_kwh: float
+    store_kw: float
+    efficiency: float
+    keep: float
+    store_first: bool
+    peak_weight: float
+    unmet_price: float
+    end_value: float
+    start_kwh: float
+    risk_weight: float
+
+
+def terms_of(
+    plant: Plant,
+    price: np.ndarray,
+    hours: float,
+    controller: Controller = "store_first",
+    peak_weight: float = 0.0,
+    risk_weight: float = 0.0,
+    outdoor_c: np.ndarray | None = None,
+    end_value: float = 0.0,
+) -> Terms:
+    """For a plant with all its sizes. `end_value` is what a kWh left in the store is worth."""
+    price, cop = np.array(price, dtype=float), np.full(len(price), plant.cop)
+    if plant.cop_per_c and outdoor_c is not None:
+        cop = np.maximum(cop + plant.cop_per_c * (outdoor_c - 7), 1.0)
+    limit = plant.connection_kw or np.inf
+    pump = np.minimum(plant.heat_pump_kw or 0.0, limit * cop)
+    backup = np.clip((limit - pump / cop) * plant.backup_efficiency, 0, plant.backup_kw or 0.0)
+    dearest = np.abs(price).max() + 2 * peak_weight * (pump / cop + backup / plant.backup_efficiency).max()
+    return Terms(
+        price,
+        cop,
+        pump,
+        backup,
+        float(hours),
+        float(plant.store_kwh or 0),
+        float(plant.store_kw or 0),
+        float(plant.backup_efficiency),
+        float((1 - plant.loss_per_hour) ** hours),
+        controller == "store_first",
+        float(peak_weight),
+        float(5 * dearest / plant.backup_efficiency + 1e-6),
+        float(end_value),
+        float(plant.initial_kwh),
+        float(risk_weight),
+    )
+
+
+@njit(cache=True, inline="always")
+def step(terms: Terms, t: int, level: float, target: float, demand: float) -> tuple[float, float, float, float, float]:
+    """The next level, the heat pump's, the backup's and the unmet heat in kW, and the step's objective.
+
+    The store is steered towards its target. Demand above the plant's power is drawn from it whatever the
+    target; under `store_first`, so is demand above the heat pump's, and the backup never charges it.
+    """
+    level *= terms.keep
+    power = terms.pump_kw[t] if terms.store_first else terms.pump_kw[t] + terms.backup_kw[t]
+    charge = min((target - level) / terms.hours, terms.store_kw, power - demand)
+    charge = max(charge, -terms.store_kw, -demand, -level / terms.hours)
+    pump = min(demand + charge, terms.pump_kw[t])
+    backup = min(demand + charge - pump, terms.backup_kw[t])
+    unmet = demand + charge - pump - backup
+    electric = pump / terms.cop[t] + backup / terms.efficiency
+    cost = terms.hours * (electric * (terms.price[t] + terms.peak_weight * electric) + terms.unmet_price * unmet)
+    return max(level + charge * terms.hours, 0.0), pump, backup, unmet, cost
+
+
+@njit(cache=True)
+def _roll(terms: Terms, targets: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    found = np.empty((5, *demand.shape))
+    for s in range(len(demand)):
+        level = terms.start_kwh
+        for t in range(len(targets)):
+            values = step(terms, t, level, targets[t], demand[s, t])
+            level = values[0]
+            for kind in range(5):
+                found[kind, s, t] = values[kind]
+    return found
+
+
+@njit(cache=True)
+def with_risk(totals: np.ndarray, risk_weight: float) -> float:
+    if risk_weight == 0:
+        return totals.mean()
+    worst = np.sort(totals)[-max(1, round(WORST_SHARE * len(totals))) :]
+    return (1 - risk_weight) * totals.mean() + risk_weight * worst.mean()
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Scenarios x steps. `store_kwh` is at the end of each step."""
+
+    store_kwh: np.ndarray
+    heat_pump_heat_kw: np.ndarray
+    backup_heat_kw: np.ndarray
+    unmet_heat_kw: np.ndarray
+    electric_kw: np.ndarray
+    objective: float
+
+    @classmethod
+    def of(cls, terms: Terms, targets: np.ndarray, demand_kw: np.ndarray) -> Self:
+        demand = np.array(np.atleast_2d(demand_kw), dtype=float, order="C")
+        level, pump, backup, unmet, cost = _roll(terms, np.clip(targets, 0.0, terms.store_kwh), demand)
+        objective = with_risk(cost.sum(axis=1) - terms.end_value * level[:, -1], terms.risk_weight)
+        electric = pump / terms.cop[: len(targets)] + backup / terms.efficiency
+        return cls(level, pump, backup, unmet, electric, objective)
+
+    def means(self) -> dict[str, np.ndarray]:
+        return {name: values.mean(axis=0) for name, values in vars(self).items() if name != "objective"}

@@ -1,0 +1,67 @@
+"""Parameters of `scheduling`."""
+
+from typing import Annotated, Literal, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from flexcast.errors import NotEnoughDataError
+from flexcast.options import Names, Options, one_of
+
+COMPARATORS = ("no_store", "night_charge", "standard_network", "deterministic", "bnn", "perfect_foresight")
+Controller = Literal["store_first", "published"]
+
+
+class Plant(Options):
+    """Powers are heat, except the connection's. A size left unset is fitted to the home's demand."""
+
+    heat_pump_kw: float | None = Field(None, gt=0)
+    backup_kw: float | None = Field(None, ge=0)
+    store_kwh: float | None = Field(None, ge=0)
+    store_kw: float | None = Field(None, ge=0)
+    cop: float = Field(3.0, gt=0)
+    backup_efficiency: float = Field(0.95, gt=0, le=1)
+    initial_kwh: float = 0.0
+    cop_per_c: float = Field(0.0, ge=0)  # the COP's rise for each degree outdoors above 7 C
+    loss_per_hour: float = Field(0.0, ge=0, lt=1)  # a share of the stored heat
+    connection_kw: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.initial_kwh < 0 or (self.store_kwh is not None and self.initial_kwh > self.store_kwh):
+            top = "store_kwh" if self.store_kwh is None else f"store_kwh ({self.store_kwh:g})"
+            raise ValueError(f"initial_kwh is {self.initial_kwh:g}, outside the store's range. Give 0 to {top}")
+        if self.cop < self.backup_efficiency:
+            raise ValueError("cop is below backup_efficiency, so the heat pump could never be the first choice")
+        return self
+
+    def sized_for(self, heat_kw: pd.Series) -> Self:
+        """A heat pump that covers 95% of the intervals, a store for two hours of it, and a backup for the rest."""
+        pump = self.heat_pump_kw or round(max(float(heat_kw.quantile(0.95)), 0.5), 1)
+        sizes = {"heat_pump_kw": pump, "backup_kw": round(float(heat_kw.max()), 1), "store_kwh": 2 * pump}
+        sizes = sizes | {"store_kw": pump} | {name: size for name, size in self if size is not None}
+        if self.initial_kwh > sizes["store_kwh"]:
+            raise NotEnoughDataError(
+                f"gets a store of {sizes['store_kwh']:g} kWh, less than initial_kwh. Set scheduling.plant.store_kwh"
+            )
+        return self.model_copy(update=sizes)
+
+
+class SchedulingSettings(Options):
+    methods: Annotated[Names, one_of(COMPARATORS)] = tuple(name for name in COMPARATORS if name != "bnn")
+    sites: Names | None = None
+    plant: Plant = Plant()
+    controller: Controller = "store_first"
+    peak_weight: float = Field(0.001, ge=0)
+    risk_weight: float = Field(0, ge=0, le=1)  # on the mean cost of the worst tenth of the scenarios
+    carbon_price_per_kg: float = Field(0, ge=0)
+    peak_charge_per_kw: float = Field(0, ge=0)  # for one charged grid peak
+    scenarios: int = Field(50, ge=1)
+    solver: Literal["search", "scip"] = "search"
+    time_limit_s: float = Field(60, gt=0)
+    backtest_days: int = Field(28, ge=1)
+    refit_days: int = Field(7, ge=1)
+    trees: int = Field(30, ge=1)
+    network_steps: int = Field(400, ge=1)
+    alpha: float = Field(0.5, gt=0, le=1)
+    experiment: bool = False

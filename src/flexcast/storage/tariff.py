@@ -1,0 +1,65 @@
+"""What each step's electricity costs, and what the plan should take it to cost."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from flexcast.calendar import HOUR, hour_of_day, wall_clock
+from flexcast.errors import NotEnoughDataError
+from flexcast.readers.intervals import from_readings, on_grid
+from flexcast.storage.plant import Terms, terms_of
+from flexcast.storage.settings import Plant, SchedulingSettings
+from flexcast.tables import RECOMMENDED, has
+
+_NIGHT_HOURS = 7
+
+
+@dataclass
+class Tariff:
+    """`prices.csv`, and `triad`'s signals if there are any."""
+
+    prices: pd.DataFrame
+    signals: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def on(self, index: pd.DatetimeIndex, step: pd.Timedelta, settings: SchedulingSettings) -> pd.DataFrame:
+        """`price`, which is paid, and `planned`, which adds carbon and the expected peak charge."""
+        needed = ["price_per_kwh", *["carbon_g_per_kwh"] * bool(settings.carbon_price_per_kg)]
+        if lacking := [name for name in needed if not has(self.prices, name)]:
+            raise NotEnoughDataError(f"has no prices.csv with {' and '.join(lacking)}")
+        price, *carbon = (on_grid(from_readings(self.prices[name]), index, step, 1.0) for name in needed)
+        planned = price + settings.carbon_price_per_kg * sum(carbon) / 1000
+        if settings.peak_charge_per_kw:
+            if self.signals.empty:
+                raise NotEnoughDataError("has no grid data, which peak_charge_per_kw needs")
+            days = self.signals[self.signals["method"] == RECOMMENDED].dropna(subset=["probability", "window_start"])
+            for start, end, chance in days[["window_start", "window_end", "probability"]].itertuples(index=False):
+                share = np.clip(np.minimum((end - index) / step, 1) - np.maximum((start - index) / step, 0), 0, 1)
+                planned += share * chance * settings.peak_charge_per_kw / ((end - start) / HOUR)
+        return pd.DataFrame({"price": price, "planned": planned}, index)
+
+
+def with_next_night(index: pd.DatetimeIndex, timezone: str) -> np.ndarray:
+    """A horizon's steps, and then its last night again: a plan that ended at midnight would keep no reserve."""
+    clock = wall_clock(index, timezone)
+    night = (clock.normalize() == clock[-1].normalize()) & (clock.hour < _NIGHT_HOURS)
+    return np.r_[np.arange(len(index)), np.flatnonzero(night)]
+
+
+def day_terms(
+    rows: pd.DataFrame, step: pd.Timedelta, plant: Plant, settings: SchedulingSettings, timezone: str
+) -> Terms:
+    """From a horizon's `planned` prices and `outdoor_c`.
+
+    Heat left in the store is worth what the next night would charge for it, taken to be like the last one.
+    """
+    if plant.cop_per_c and rows["outdoor_c"].isna().any():
+        gap = rows["outdoor_c"].isna().idxmax().tz_convert(timezone)
+        raise NotEnoughDataError(f"has no outdoor_c for {gap:%Y-%m-%d %H:%M}, which plant.cop_per_c needs")
+    weights = settings.controller, settings.peak_weight, settings.risk_weight
+    terms = terms_of(plant, rows["planned"].to_numpy(), step / HOUR, *weights, rows["outdoor_c"].to_numpy())
+    heat_price = (terms.price + terms.peak_weight * terms.pump_kw / terms.cop) / terms.cop
+    night = heat_price[hour_of_day(pd.DatetimeIndex(rows.index), timezone) < _NIGHT_HOURS][
+        -_NIGHT_HOURS * (HOUR // step) :
+    ]
+    return terms._replace(end_value=float(np.mean(night) if len(night) else heat_price.min()))
