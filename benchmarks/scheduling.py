@@ -66,7 +66,8 @@ def _experiment() -> str:
     return (
         f"Simulated: the paper's experiment, as means over 60 fresh days.\n\n"
         f"{markdown(table.set_axis(['Day', 'Method', 'Cost', 'Squared power (kW2 h)'], axis=1))}\n\n"
-        f"At weekends {empty['bnn']:.0%} of the Bayesian scenarios are an empty house, against {empty['fresh days']:.0%} "
+        f"At weekends {empty['bnn']:.0%} of the Bayesian scenarios are an empty house, against "
+        f"{empty['fresh days']:.0%} "
         f"of the fresh days, and {between['bnn']:.0%} fall between the two modes."
     )
 
@@ -104,7 +105,8 @@ def solvers() -> str:
     return (
         f"On {len(closed)} random cases that SCIP closed, half with negative prices, "
         f"the search's cost was at most "
-        f"{closed[:, 0].max():.3%} higher. On two cases of 50 scenarios x 24 steps it took {ours.mean():.3f} s, and SCIP, "
+        f"{closed[:, 0].max():.3%} higher. On two cases of 50 scenarios x 24 steps it took "
+        f"{ours.mean():.3f} s, and SCIP, "
         f"limited to 60 s, at least {(scip / ours).min():,.0f} times as long, for a gap of up to {gap.max():.2%}; the "
         f"search's cost differed by {excess.min():+.3%} to {excess.max():+.3%}. At 50 x 96 the search takes "
         f"{seconds(lambda: search_plan(*large), 3):.2f} s."

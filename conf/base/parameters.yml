@@ -7,6 +7,7 @@ as_of: null           # the "now" of the answers; null is the end of each home's
 backtest_start: null  # the first day scored; null is the last weeks
 seed: 0
 workers: null         # null is one a core
+dask_scheduler: null  # such as tcp://scheduler:8786
 
 simulation:
   homes: 4

@@ -65,3 +65,6 @@ scheduling:
   methods: [no_store, night_charge, standard_network, deterministic, bnn, perfect_foresight]
   experiment: true
   network_steps: 8000
+
+system_value:
+  days: 366

@@ -35,3 +35,8 @@ scheduling:
   scenarios: 10
   trees: 4
   network_steps: 5
+
+system_value:
+  days: 12
+  carbon_caps: [25]
+  flexible_shares: [1]

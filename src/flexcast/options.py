@@ -98,6 +98,7 @@ class RunSettings(Options):
     backtest_start: str | None = None
     seed: int = Field(0, ge=0)
     workers: int | None = Field(None, ge=1)
+    dask_scheduler: str | None = None
 
     @field_validator("as_of", "backtest_start", mode="before")
     @classmethod

@@ -3,14 +3,19 @@
 import hashlib
 import logging
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from functools import partial
+from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from flexcast import resume
+from flexcast.cluster import on_cluster
 from flexcast.errors import FlexcastError, StorageError
 from flexcast.options import RunSettings
 from flexcast.tables import Lazy
@@ -37,9 +42,15 @@ class Mapped(Generic[R]):
     fresh: bool = True  # false for models that an earlier run trained
 
 
-def _attempt(job: Callable[[str, T], R], site: str, load: Callable[[], T]) -> tuple[R | None, str | None]:
+def _attempt(
+    job: Callable[[str, T], R], keep: tuple[Path, str] | None, site: str, load: Callable[[], T]
+) -> tuple[Any, str | None]:
+    """The result, or where it is kept; or else the reason for failure."""
     try:
-        return job(site, load()), None
+        data = load()
+        if keep:
+            return resume.kept(keep[0], resume.fingerprint(keep[1], site, data), lambda: job(site, data)), None
+        return job(site, data), None
     except StorageError:
         raise
     except FlexcastError as error:
@@ -49,24 +60,46 @@ def _attempt(job: Callable[[str, T], R], site: str, load: Callable[[], T]) -> tu
         return None, f"failed unexpectedly ({type(error).__name__}: {error})"
 
 
+def _on_processes(workers: int, work: Callable[..., Any], loaders: Mapping[str, Callable[[], Any]]) -> Iterator[Any]:
+    with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
+        try:
+            yield from Parallel(workers, return_as="generator")(delayed(work)(*pair) for pair in loaders.items())
+        except BrokenProcessPool:
+            raise StorageError(
+                "A worker was killed, perhaps for lack of memory. Run again with fewer workers."
+            ) from None
+
+
 def map_sites(job: Callable[[str, T], R], sites: Mapping[str, T], run: RunSettings, label: str) -> Mapped[R]:
     """Run `job(site, data)` for every site, one thread each. A failing site does not stop the rest.
 
-    A `Lazy` mapping is loaded inside the workers.
+    A `Lazy` mapping is loaded inside the workers. During a Kedro run the results stay on disk: see `resume`.
     """
     loaders = {site: Lazy.loader(sites, site) for site in sites}
-    results, failures = {}, {}
+    results, failures, folder = {}, {}, Path(run.output_dir).resolve() / resume.FOLDER
     if not loaders:
         return Mapped()
-    workers = 1 if len(loaders) == 1 else run.workers or cpu_count()
-    with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
-        outcomes = Parallel(workers, return_as="generator")(
-            delayed(_attempt)(job, site, load) for site, load in loaders.items()
-        )
-        progress = tqdm(outcomes, label, len(loaders), unit="home", leave=False, disable=None)
-        for site, (result, failure) in zip(loaders, progress, strict=True):
-            if failure is None:
-                results[site] = result
-            else:
-                failures[site] = failure
-    return Mapped(results, failures)
+    keep = (folder, resume.fingerprint(job)) if folder.is_dir() else None
+    work = partial(_attempt, job, keep)
+    if run.dask_scheduler:
+        outcomes = on_cluster(run.dask_scheduler, work, loaders)
+    else:
+        outcomes = _on_processes(1 if len(loaders) == 1 else run.workers or cpu_count(), work, loaders)
+    progress = tqdm(outcomes, label, len(loaders), unit="home", leave=False, disable=None)
+    for site, (result, failure) in zip(loaders, progress, strict=True):
+        if failure is None:
+            results[site] = result
+        else:
+            failures[site] = failure
+    return Mapped(
+        Lazy({site: partial(resume.read_kept, path) for site, path in results.items()}) if keep else results, failures
+    )
+
+
+def _apply(pick: Callable[[T], R], load: Callable[[], T]) -> R:
+    return pick(load())
+
+
+def part_of(results: Mapping[str, T], pick: Callable[[T], R]) -> Lazy[R]:
+    """A part of each site's result, taken when it is asked for."""
+    return Lazy({site: partial(_apply, pick, Lazy.loader(results, site)) for site in results})

@@ -4,10 +4,22 @@ from pathlib import Path
 
 from kedro.pipeline import Pipeline
 
-from flexcast.pipelines import baselining, bcnn_flexibility, data_engineering, evaluation, heatflex, scheduling, triad
+from flexcast.pipelines import (
+    baselining,
+    bcnn_flexibility,
+    data_engineering,
+    evaluation,
+    heatflex,
+    portfolio,
+    scheduling,
+    system_value,
+    triad,
+)
 from flexcast.project.config import ConfigLoader
 
 QUESTIONS = {
+    "portfolio": portfolio,
+    "system_value": system_value,
     "scheduling": scheduling,
     "triad": triad,
     "bcnn_flexibility": bcnn_flexibility,

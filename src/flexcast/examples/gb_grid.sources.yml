@@ -15,4 +15,9 @@ sources:
     path: official_daily_peaks_2025_26.csv
     columns:
       settled_peak_mw: net_system_demand_mw
+  - table: grid_daily
+    path: hadcet_daily.txt.gz
+    delimiter: whitespace
+    columns:
+      outdoor_c: Value
   - {table: official_peaks, path: official_triads.csv}

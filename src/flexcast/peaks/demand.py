@@ -19,6 +19,7 @@ from flexcast.peaks.settings import DEMAND_METHODS, LstmSettings, TriadSettings
 from flexcast.tables import RECOMMENDED, as_input, stack, take
 
 _MIN_DAYS = 7
+_MAX_ROWS = 5000
 _CALIBRATION_DAYS = 14
 
 
@@ -75,6 +76,8 @@ def _compare(name: str, days: Days, past: np.ndarray, ahead: np.ndarray, setting
     if name == "operator":
         return days.forecasts[ahead, :, 0]
     known, scaler = np.isfinite(days.demand[past]), Scaler.of(days.forecasts[past])
+    if name in ("svm", "random_forest"):  # their cost grows faster than the rows
+        known &= np.random.default_rng(seed).random(known.shape) < _MAX_ROWS / known.sum()
     target = days.demand[past][known]
     scaled = (target - target.mean()) / (target.std() + 1e-6)
     model = _comparator(name, settings, seed).fit(scaler(days.forecasts[past][known]), scaled)

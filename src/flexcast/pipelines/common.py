@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from operator import attrgetter
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ from kedro.pipeline import Node, Pipeline
 from flexcast.calendar import DAY
 from flexcast.errors import NotEnoughDataError, SettingsError, suggest
 from flexcast.options import RunSettings
-from flexcast.parallel import Mapped, map_sites
+from flexcast.parallel import Mapped, map_sites, part_of
 from flexcast.tables import Lazy, stack_sites
 
 R = TypeVar("R")
@@ -94,4 +95,4 @@ def tables_of(mapped: Mapped[Any], *fields: str | int) -> tuple[pd.DataFrame, ..
 
 def models_of(tested: Mapped[Any]) -> Mapped[Any]:
     """The `model` of each site's backtest."""
-    return Mapped({site: result.model for site, result in tested.results.items()}, tested.failures)
+    return Mapped(part_of(tested.results, attrgetter("model")), tested.failures)

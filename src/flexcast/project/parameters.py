@@ -2,11 +2,13 @@
 
 from flexcast.baselines.settings import BaseliningSettings
 from flexcast.building.settings import BcnnSettings
+from flexcast.fleet.settings import PortfolioSettings
 from flexcast.options import RunSettings
 from flexcast.peaks.settings import TriadSettings
 from flexcast.readers.settings import CleaningSettings
 from flexcast.simulation.settings import SimulationSettings
 from flexcast.storage.settings import SchedulingSettings
+from flexcast.system.settings import SystemSettings
 from flexcast.thermal.settings import HeatflexSettings
 
 
@@ -18,3 +20,5 @@ class Parameters(RunSettings):
     bcnn_flexibility: BcnnSettings = BcnnSettings()
     triad: TriadSettings = TriadSettings()
     scheduling: SchedulingSettings = SchedulingSettings()
+    system_value: SystemSettings = SystemSettings()
+    portfolio: PortfolioSettings = PortfolioSettings()

@@ -1,6 +1,7 @@
 """One run: lock the output folder, run, and publish the results only if all went well."""
 
 import logging
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from filelock import FileLock, Timeout
 from kedro.framework.project import pipelines
 from kedro.framework.session import KedroSession
 
+from flexcast import resume
 from flexcast.errors import FlexcastError, NotEnoughDataError, SettingsError, StorageError, suggest
 from flexcast.project.config import STAGING, ConfigLoader
 from flexcast.project.results import describe_run, publish
@@ -33,6 +35,17 @@ def plain_errors() -> Iterator[None]:
         raise (click.ClickException(str(cause)) if click.get_current_context(silent=True) else cause) from None
 
 
+def _private(folder: Path) -> None:
+    """Unfinished work is pickled, so it is taken up again only from a folder that no one else can have written."""
+    if (
+        folder.exists()
+        and hasattr(os, "getuid")
+        and (folder.stat().st_uid != os.getuid() or folder.stat().st_mode & 0o077)
+    ):
+        shutil.rmtree(folder)
+    folder.mkdir(mode=0o700, exist_ok=True)
+
+
 @contextmanager
 def _exclusive(output: Path) -> Iterator[None]:
     lock = FileLock(output / ".lock")
@@ -45,7 +58,9 @@ def _exclusive(output: Path) -> Iterator[None]:
         raise StorageError(f"Cannot write to {output}: {error.strerror}. Set another output_dir.") from None
     try:
         shutil.rmtree(output / STAGING, ignore_errors=True)  # left by a run that was killed
+        _private(output / resume.FOLDER)
         yield
+        shutil.rmtree(output / resume.FOLDER, ignore_errors=True)
     finally:
         shutil.rmtree(output / STAGING, ignore_errors=True)
         lock.release()

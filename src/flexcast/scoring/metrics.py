@@ -192,3 +192,9 @@ def firm_kept(rows: pd.DataFrame) -> float:
     """The share of firm promises that were met."""
     promised = rows.dropna(subset="firm")
     return _ratio((promised["actual"] >= promised["firm"] - _TOLERANCE).sum(), len(promised))
+
+
+@metric
+def firm_share(rows: pd.DataFrame) -> float:
+    """The share of what was there that had been promised."""
+    return _ratio(rows["firm"].sum(), rows["actual"].sum())

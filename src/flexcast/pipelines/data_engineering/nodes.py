@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Mapping
 from functools import partial
+from operator import itemgetter
 
 import pandas as pd
 
 from flexcast.errors import InputError
 from flexcast.options import RunSettings
-from flexcast.parallel import map_sites
+from flexcast.parallel import map_sites, part_of
 from flexcast.readers.cleaning import clean_table, frame_intervals, with_weather
 from flexcast.readers.folder import SHARED_TABLES, InputFolder, read_home
 from flexcast.readers.quality import Quality
@@ -65,4 +66,4 @@ def clean_homes(
     quality = stack([*notes, shared_quality])
     if len(quality) and (warnings := int((quality["action"] == "warning").sum())):
         log.warning("Input warnings: %d. See the report, or run flexcast check.", warnings)
-    return {site: home for site, (home, _) in cleaned.results.items()}, quality
+    return part_of(cleaned.results, itemgetter(0)), quality

@@ -1,0 +1,1 @@
+"""Firm offers from many homes."""

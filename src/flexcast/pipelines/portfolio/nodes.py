@@ -1,0 +1,38 @@
+"""Nodes of `portfolio`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from flexcast.errors import NotEnoughDataError
+from flexcast.fleet.offers import with_peak_warnings
+from flexcast.fleet.run import forecast_fleet
+from flexcast.fleet.s2 import power_forecasts
+from flexcast.fleet.settings import PortfolioSettings
+from flexcast.options import RunSettings
+from flexcast.pipelines.common import chosen
+
+
+def offer_flexibility(
+    homes: Mapping[str, pd.DataFrame], signals: pd.DataFrame, settings: PortfolioSettings, run: RunSettings
+) -> tuple[Any, ...]:
+    """The margin comes from the backtest's errors, so a daily run repeats it. There is no saved model."""
+    try:
+        fleet = forecast_fleet(chosen(homes, settings.sites, run), settings, run)
+    except NotEnoughDataError as error:
+        return pd.DataFrame(), pd.DataFrame(), pd.DataFrame(), "", {"the fleet": str(error)}
+    found = fleet.portfolio
+    offers, backtest = (with_peak_warnings(table, signals) for table in (found.offers, found.backtest))
+    return (
+        offers,
+        backtest,
+        found.ranking,
+        "".join(power_forecasts(fleet.homes.results, fleet.period)),
+        fleet.homes.failures,
+    )
+
+
+def as_forecasts(backtest: pd.DataFrame) -> pd.DataFrame:
+    """The offers under the names that the scorer knows."""
+    return backtest.rename(columns={"expected_kwh": "mean", "firm_kwh": "firm", "direction": "target"})

@@ -1,0 +1,75 @@
+"""The `portfolio` sections."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from flexcast.fleet.settings import PortfolioSettings
+from flexcast.options import RunSettings
+from flexcast.report import figures
+from flexcast.report.scores import compare
+from flexcast.report.section import Section, by_reason, cell, count_of, notes_of, nothing_to_say
+from flexcast.tables import RECOMMENDED
+
+_TITLE = "What can the fleet offer tomorrow?"
+
+
+def _offer_figure(rows: pd.DataFrame, timezone: str) -> go.Figure:
+    ours, naive = figures.by_method(rows).values()
+    figure, x = figures.over_time("Energy in the hour (kWh)", timezone), figures.clock(ours["timestamp"], timezone)
+    figures.add_line(figure, x, ours["expected_kwh"], "Expected", figures.SKY)
+    figures.add_line(figure, x, ours["firm_kwh"], "Firm", figures.BLUE)
+    figures.add_line(figure, x, naive["firm_kwh"], "Firm, if homes erred independently", figures.ORANGE, dash="dot")
+    if "actual" in ours:
+        figures.add_line(figure, x, ours["actual"], "Measured", figures.INK, width=1.2)
+    if "peak_signal" in ours and len(warned := ours[ours["peak_signal"]]):
+        x, mark = figures.clock(warned["timestamp"], timezone), {"color": figures.RED, "size": 10, "symbol": "star"}
+        figure.add_scatter(x=x, y=figures.numbers(warned["firm_kwh"]), name="Peak warning", mode="markers", marker=mark)
+    return figure
+
+
+def describe_answer(
+    offers: pd.DataFrame,
+    ranking: pd.DataFrame,
+    failures: Mapping[str, str],
+    settings: PortfolioSettings,
+    run: RunSettings,
+) -> Section:
+    if offers.empty:
+        return nothing_to_say(_TITLE, failures)
+    section, ours = Section(_TITLE, True), offers[offers["method"] == RECOMMENDED]
+    day = f"{ours['timestamp'].iloc[0].tz_convert(run.timezone):%a %d %b}"
+    for direction, rows in ours.groupby("direction"):
+        if rows["homes"].max():
+            section.lead.append(
+                f"On {day}, {count_of(rows['homes'].max(), 'home')} can turn {direction} "
+                f"{cell(rows['firm_kwh'].mean())} "
+                f"kWh in the average hour with {settings.reliability * 100:g}% reliability, of "
+                f"{cell(rows['expected_kwh'].mean())} expected."
+            )
+            figure = _offer_figure(offers[offers["direction"] == direction], run.timezone)
+            section.add_figure(f"Turn {direction}", figure, "Each hour's offer stands alone.")
+    section.lead = section.lead or [f"Nothing can be offered for {day}."]
+    fleet = notes_of(ours.assign(site="Turn " + ours["direction"]))
+    section.attention = by_reason([*fleet, *failures.items(), *notes_of(ranking)])
+    labels = {"rank": "Rank", "site": "Home", "firm_kwh": "Firm (kWh a day)", "predictability": "Predictability"}
+    text = "Predictability is one less the mean error as a share of the load. The result files rank every home."
+    section.add_table("Homes to recruit first", ranking[list(labels)].head(10).rename(columns=labels), text)
+    return section
+
+
+def describe_evidence(backtest: pd.DataFrame, scores: pd.DataFrame, run: RunSettings) -> Section:
+    if scores.empty:
+        return Section()
+    section, down = Section("Firm offers in the last weeks"), backtest[backtest["direction"] == "down"]
+    kept = scores.query("target == 'down' and metric == 'firm_kept'").set_index("method")["value"]
+    section.lead = [
+        f"Turn-down offers would have been kept in {kept[RECOMMENDED]:.0%} of hours; assuming independent homes, in "
+        f"{kept['independent']:.0%}. They are checked against the metered load, with measured weather as the forecast."
+    ]
+    labels = {"firm_kept": "Kept (%)", "firm_share": "Energy offered firm (%)"}
+    section.add_table("Offers against the meters", compare(scores, labels, ["target", "method"]))
+    last = down[down["timestamp"] > down["timestamp"].max() - pd.Timedelta(days=7)]
+    section.add_figure("Turn down, the last week", _offer_figure(last, run.timezone))
+    return section

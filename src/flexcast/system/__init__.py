@@ -1,0 +1,1 @@
+"""What flexible heating is worth to the power system."""

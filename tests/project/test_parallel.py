@@ -1,0 +1,81 @@
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flexcast import resume
+from flexcast.errors import NotEnoughDataError, StorageError
+from flexcast.options import RunSettings
+from flexcast.parallel import map_sites, site_seed
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path_factory.mktemp("dask")}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, scheduler_port=0, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_a_cluster_equals_the_serial_run_even_when_a_worker_is_killed(scheduler, tmp_path):
+    def job(site, size):
+        if site == "7" and os.getpid() != parent and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        if not size:
+            raise NotEnoughDataError("is empty")
+        return np.random.default_rng(site_seed(0, site)).random(size).sum()
+
+    parent, sites = os.getpid(), {str(n): n for n in range(16)}
+    serial = map_sites(job, sites, RunSettings(workers=1), "")
+    assert map_sites(job, sites, RunSettings(dask_scheduler=scheduler), "") == serial
+    assert (tmp_path / "killed").exists()
+    assert serial.failures == {"0": "is empty"}
+
+
+def test_a_pipeline_gives_the_same_files_on_the_cluster(scheduler, run_kedro):
+    local, remote = run_kedro("portfolio"), run_kedro("portfolio", output_dir="other", dask_scheduler=scheduler)
+    pd.testing.assert_frame_equal(*(pd.read_csv(each / "portfolio/offers.csv") for each in (local, remote)))
+    assert not (remote.parent / resume.FOLDER).exists()
+
+
+def test_an_interrupted_map_redoes_only_what_is_unfinished_or_changed(tmp_path):
+    (tmp_path / resume.FOLDER).mkdir()
+    log, stop = str(tmp_path / "log"), str(tmp_path / "stop")
+
+    def attempt(sites, factor=2):
+        def job(site, table):
+            if site == "c" and Path(stop).exists():
+                raise StorageError("interrupted")
+            Path(log).write_text(Path(log).read_text() + site)
+            return factor * table["kw"].sum()
+
+        Path(log).write_text("")
+        tables = {site: pd.DataFrame({"kw": [kw]}) for site, kw in sites.items()}
+        return dict(map_sites(job, tables, RunSettings(output_dir=str(tmp_path), workers=1), "").results), Path(
+            log
+        ).read_text()
+
+    Path(stop).touch()
+    with pytest.raises(StorageError):
+        attempt({"a": 1, "b": 2, "c": 3})
+    Path(stop).unlink()
+    assert attempt({"a": 1, "b": 5, "c": 3}) == ({"a": 2, "b": 10, "c": 6}, "bc")
+    assert attempt({"a": 1}, factor=3) == ({"a": 3}, "a")
+
+
+@pytest.mark.parametrize("pipeline", ["heatflex", "baselining", "portfolio"])
+def test_a_failed_run_is_taken_up_again(run_kedro, monkeypatch, tmp_path, pipeline):
+    def fail(*_):
+        raise StorageError("interrupted")
+
+    monkeypatch.setattr("flexcast.project.session.publish", fail)
+    seen = []
+    for _ in range(2):
+        with pytest.raises(StorageError):
+            run_kedro(pipeline)
+        seen.append({path: path.stat().st_mtime_ns for path in (tmp_path / "data" / resume.FOLDER).iterdir()})
+    assert seen[0] == seen[1] != {}
