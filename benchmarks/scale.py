@@ -16,19 +16,24 @@ from benchmarks.common import markdown
 _WINTER = "simulation.start=2025-11-01,simulation.days=120,simulation.testbed_homes=0,simulation.grid_winters=0"
 
 
-def timed(folder: str, *options: str) -> dict[str, float]:
+def watched(folder: str, *options: str) -> dict[str, float]:
     """Memory is the peak over all the run's processes, with shared pages counted once."""
     start, peak = time.perf_counter(), 0
-    command = [sys.executable, "-c", "from flexcast.cli import main; main()", "run", *options]
+    command = [sys.executable, "-c", "from flexcast.cli import main; main()", *options]
     run = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
     while run.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(each.memory_full_info().pss for each in (run, *run.children(recursive=True))))
-        time.sleep(1)
+        time.sleep(0.25)
     if run.returncode:
-        raise RuntimeError(f"flexcast run {' '.join(options)} failed")
-    report = Path(folder, "data/results/report.html").stat().st_size
-    return {"Time (s)": time.perf_counter() - start, "Memory (GB)": peak / 1e9, "Report (MB)": report / 1e6}
+        raise RuntimeError(f"flexcast {' '.join(options)} failed")
+    return {"Time (s)": time.perf_counter() - start, "Memory (GB)": peak / 1e9}
+
+
+def timed(folder: str, *options: str) -> dict[str, float]:
+    return watched(folder, "run", *options) | {
+        "Report (MB)": Path(folder, "data/results/report.html").stat().st_size / 1e6
+    }
 
 
 def measure() -> Iterator[str]:

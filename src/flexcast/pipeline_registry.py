@@ -17,14 +17,15 @@ from flexcast.pipelines import (
 )
 from flexcast.project.config import ConfigLoader
 
+# In the report's order: tomorrow's answers first.
 QUESTIONS = {
     "portfolio": portfolio,
-    "system_value": system_value,
-    "scheduling": scheduling,
     "triad": triad,
+    "scheduling": scheduling,
     "bcnn_flexibility": bcnn_flexibility,
     "heatflex": heatflex,
     "baselining": baselining,
+    "system_value": system_value,
 }
 
 

@@ -127,3 +127,19 @@ def test_shipped_examples_read_the_real_data(public_data, folder, homes, site, c
     table, _ = read_home(site, found.homes[site], pd.DataFrame(), CleaningSettings(), "UTC")
     assert len(found.homes) == homes
     assert table.loc[pd.Timestamp(stamp), column] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("folder", "sources", "table", "column", "stamp", "expected"),
+    [
+        ("grid", "gb_grid", "grid", "demand_mw", "2023-01-01 00:30Z", 21_756),
+        ("grid", "gb_grid", "grid_daily", "peak_forecast_mw", "2019-01-15", 44_720),
+        ("grid", "gb_grid", "grid_daily", "outdoor_c", "1772-01-02", 2.0),
+        ("grid", "ercot", "grid", "demand_mw", "2019-08-12 21:00Z", 74_533),
+        ("prices", "agile", "prices", "price_per_kwh", "2018-02-19 00:30Z", 0.097755),
+        ("prices", "germany", "prices", "price_per_kwh", "2015-01-05 00:00Z", 0.01793),
+    ],
+)
+def test_shipped_examples_read_the_shared_tables(public_data, folder, sources, table, column, stamp, expected):
+    found = open_folder(public_data / folder, sources).read_table(table, CleaningSettings(), "Europe/London")[0]
+    assert found.loc[pd.Timestamp(stamp), column] == pytest.approx(expected)

@@ -75,7 +75,7 @@ def _firm(sums: pd.DataFrame, reliability: float, timezone: str, lag: int) -> pd
         correlation[now] = shared = np.clip(shared, 0, 1)
         scale = np.sqrt((1 - shared) * alone + shared * together) + 1e-9
         offered = np.isfinite(correlation[past])
-        excess = (weights * offered) @ (((expected + error)[past] < firm[past]) - risk) / (24 * 14)
+        excess = (weights * offered) @ (((expected + error)[past] < firm[past]) - risk) / (24 * 40)
         level, scores = np.clip(risk - excess, risk / 4, min(1.5 * risk, 0.5)), (error / scale)[past]
         # The hours of a day err together, so a few days say less about the tail than their hours suggest.
         doubt = stdtrit(2 * days, 0.95) / ndtri(0.95)

@@ -16,6 +16,7 @@ from flexcast.readers.sources import Source
 from flexcast.readers.text import MAX_BYTES, decode, read_bytes, too_large
 
 _HEADER_SEARCH_ROWS = 60
+_GARBLED = "[\u00a1-\u00ff\u0192\u2013-\u2122]{4}|\u00c3[\u00a1-\u00bf]"  # another code page, read as Windows-1252
 
 
 def normalise(name: object) -> str:
@@ -50,6 +51,17 @@ class Cells:
                 f"{self.path} has no column '{name}'.{suggest(name, headers)} It has: {', '.join(headers[:15])}."
             )
         return self.rows[header]
+
+    def sites(self, name: str, encoding: str | None) -> pd.Series:
+        """A column of home names, spelt as file names are."""
+        sites = self.column(name).astype("str").fillna("").str.normalize("NFC").str.replace("\u00a0", " ")
+        if (sites == "").any():
+            raise self.fault(sites, sites == "", "names no home. Fill it in, or remove the row.")
+        if not encoding and (garbled := sites.str.contains(_GARBLED)).any():
+            raise self.fault(
+                sites, garbled, "looks garbled. Save the file as UTF-8, or set its encoding in sources.yml."
+            )
+        return sites
 
     def where(self, keep: pd.Series) -> Self:
         return replace(self, rows=self.rows[keep])
@@ -155,7 +167,7 @@ def _read_delimited(text: str, path: Path, source: Source, keys: Sequence[str]) 
 
 
 def _named(body: pd.DataFrame, names: Sequence[str], path: Path) -> pd.DataFrame:
-    """Put the headers on, and drop blank rows, comments and headers repeated by joined exports."""
+    """Put the headers on, and drop blank rows, comments, a closing total and headers repeated by joined exports."""
     headers = [str(name).strip() for name in names]
     body = body.fillna("").apply(lambda values: values.str.strip())
     overflow = (body.iloc[:, len(headers) :] != "").any(axis=1)
@@ -167,5 +179,6 @@ def _named(body: pd.DataFrame, names: Sequence[str], path: Path) -> pd.DataFrame
     body = body.iloc[:, : len(headers)]
     headers = headers[: body.shape[1]]
     comment = body.iloc[:, 0].str.startswith("# ")
+    comment.iloc[-1:] |= body.iloc[-1:, 0].str.fullmatch("(?i)totals?:?")
     keep = (body != "").any(axis=1) & ~(body == headers).all(axis=1) & ~comment
     return body[keep].set_axis(headers, axis=1).loc[:, [header != "" for header in headers]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import cast
 
@@ -13,6 +14,7 @@ from flexcast.errors import FlexcastError, InputError
 from flexcast.readers.cells import normalise, read_cells
 from flexcast.readers.folder import SHARED_TABLES, InputFolder, open_folder, read_home, sources_file, stem
 from flexcast.readers.layouts import layout_of
+from flexcast.readers.propose import propose_sources
 from flexcast.readers.settings import CleaningSettings
 from flexcast.readers.sources import Source, Table
 from flexcast.tables import COLUMNS, UNSURE
@@ -98,18 +100,31 @@ def _describe(title: str, table: pd.DataFrame, quality: pd.DataFrame, timezone: 
     return lines
 
 
+def _proposal(files: list[Path]) -> list[str]:
+    """For the first of `files` that is a table."""
+    guesses = (propose_sources(path, path.parents[path.parent.name.lower() == "homes"]) for path in files)
+    return list(islice(filter(None, guesses), 1))
+
+
 def check_input(path: Path, timezone: str, sources: str | None = None) -> tuple[list[str], list[str]]:
     """The lines that describe the input, and the faults that stop parts of it from being read."""
-    folder = _open(path, sources)
-    lines, faults = [], []
+    try:
+        folder = _open(path, sources)
+    except InputError as error:
+        files = sorted(p for p in path.iterdir() if p.is_file()) if path.is_dir() and not sources_file(path) else []
+        return _proposal(files), [str(error)]
+    lines, faults, unread = [], [], []
     for (kind, site), read in _readers(folder, timezone).items():
         try:
             table, quality = read()
         except FlexcastError as error:
             faults.append(str(error))
+            unread += [part.path for part in folder.homes.get(site, []) if not part.source.columns]
             continue
         lines += _describe(f"home {site}" if site else kind, table, quality, timezone)
         if kind == "events" and len(table) and path.is_dir():
             unknown = sorted(set(table["site"]) - set(folder.homes))
             lines += [f"  warning: site: no home is called '{name}'" for name in unknown]
-    return lines + [f"ignored: {other} is not a standard file, nor in sources.yml" for other in folder.ignored], faults
+    lines += [f"ignored: {other} is not a standard file, nor in sources.yml" for other in folder.ignored]
+    unknown_columns = any("is known" in fault or "has no 'timestamp' column" in fault for fault in faults)
+    return lines + _proposal(unread * unknown_columns + folder.ignored), faults

@@ -7,11 +7,17 @@ import pandas as pd
 
 from flexcast.calendar import HOUR, MINUTE, midnight, step_of, utc_grid
 from flexcast.errors import InputError
-from flexcast.readers.faults import check_units, drop_impossible, find_stuck, warn_of_shifted_clock
+from flexcast.readers.faults import (
+    check_units,
+    drop_impossible,
+    find_stuck,
+    warn_of_mismatched_meters,
+    warn_of_shifted_clock,
+)
 from flexcast.readers.intervals import Intervals, from_readings, on_grid
 from flexcast.readers.quality import Quality
-from flexcast.readers.series import MAX_YEARS
 from flexcast.readers.settings import CleaningSettings
+from flexcast.readers.stamps import MAX_YEARS
 from flexcast.tables import COLUMNS, UNSURE, WEATHER
 
 _STEPS = (15 * MINUTE, 30 * MINUTE, HOUR)
@@ -96,6 +102,7 @@ def clean_table(
         if head.any():
             table[UNSURE + name] = values.where(head)
         _record_gaps(table[name], quality)
+    warn_of_mismatched_meters(table, quality)
     warn_of_shifted_clock(table, timezone, quality)
     return table
 

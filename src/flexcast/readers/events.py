@@ -60,10 +60,7 @@ def read_events(parts: Sequence[Part], timezone: str) -> pd.DataFrame:
         if part.source.site:
             events["site"] = part.source.site
         else:
-            sites = cells.column(_header(part, "site")).astype("str").fillna("")
-            if (sites == "").any():
-                raise cells.fault(sites, sites == "", "names no home. Fill it in.")
-            events["site"] = sites
+            events["site"] = cells.sites(_header(part, "site"), part.source.encoding)
         events["tariff"] = ""
         if cells.find(_header(part, "tariff")):
             written = cells.column(_header(part, "tariff")).astype("str").fillna("")
@@ -94,7 +91,7 @@ def read_tariffs(parts: Sequence[Part], quality: Quality) -> pd.DataFrame:
     for part in parts:
         layout, headers = layout_of(part.path), {name: _header(part, name) for name in ("year", "tariff_per_kw")}
         cells = (
-            layout.read(part.path, part.source, quality)
+            layout.read(part.path, part.source, quality)[0]
             if layout
             else read_cells(part.path, part.source, [headers["year"]])
         )

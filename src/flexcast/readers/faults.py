@@ -97,6 +97,20 @@ def find_stuck(values: pd.Series, column: str, quantity: Quantity, hours: float)
     return tail, tail.groupby(run).transform("any") & values.notna() & ~tail & (age > step_of(values) / HOUR)
 
 
+def warn_of_mismatched_meters(table: pd.DataFrame, quality: Quality) -> None:
+    """Energy per interval looks like a small power, so it shows only beside another meter."""
+    pairs = [("heat_pump_heat_kw", "heat_pump_kw", 0.9, 7.0), ("load_kw", "heat_pump_kw", 0.9, np.inf)]
+    for top, bottom, low, high in (pair for pair in pairs if set(pair[:2]) <= set(table)):
+        both = table[[top, bottom]].dropna()
+        if len(both) > 48 and both[bottom].mean() > 0.1 and both[top].min() >= 0:
+            ratio = both[top].sum() / both[bottom].sum()
+            if not low <= ratio <= high:
+                fix = "If it is energy per interval, set unit: kWh and kind: energy for it in sources.yml"
+                quality.add(
+                    top if ratio < low else bottom, "warning", f"too small: {top} is {ratio:.2g} times {bottom}. {fix}"
+                )
+
+
 def warn_of_shifted_clock(table: pd.DataFrame, timezone: str, quality: Quality) -> None:
     """Warn when the outdoor temperature peaks at night, which means that the stamps are hours off."""
     if "outdoor_c" not in table or table["outdoor_c"].count() * step_of(table) < 5 * 24 * HOUR:

@@ -56,11 +56,12 @@ class InputFolder:
                 self.homes[site].append(Part(source, path, site))
         elif source.site_column:
             cells = load_cells(path, source)
-            sites = cells.column(source.site_column).astype("str").fillna("")
-            if (sites == "").any():
-                raise cells.fault(sites, sites == "", "names no home. Fill it in, or remove the row.")
-            for site in sites.unique():
-                self.homes[site].append(Part(source, path, site))
+            written, sites = (
+                cells.column(source.site_column).astype("str"),
+                cells.sites(source.site_column, source.encoding),
+            )
+            for line, key in written.drop_duplicates().items():
+                self.homes[sites[line]].append(Part(source, path, key))
         else:
             self.homes[source.site or stem(path)].append(Part(source, path))
 

@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from flexcast.calendar import HOUR, nanoseconds
+from flexcast.calendar import HOUR, nanoseconds, utc_grid
 from flexcast.readers.quality import Quality
 
+_COARSE_KWH = 1.0
 _LATE = 1.5  # a reading later than this many usual intervals leaves a gap before it
 
 
@@ -82,6 +83,20 @@ def from_counter(readings: pd.Series, column: str, timezone: str, quality: Quali
     usual = _usual_spacing(spacing)
     late = spacing > _LATE * usual
     return Intervals(times[:-1], times[:-1] + np.where(late, usual, spacing), np.where(late, np.nan, energy))
+
+
+def as_power(energy: Intervals, column: str, quality: Quality) -> Intervals:
+    """Energy per interval as mean power. A meter that ticks too seldom to show a quarter hour is read hourly."""
+    power, ticks = energy.with_values(energy.value / energy.hours), energy.value[energy.value > 1e-9]
+    if quality.table != "homes" or len(ticks) < 10 or (tick := round(float(ticks.min()), 6)) < _COARSE_KWH:
+        return power
+    if not np.allclose(ticks / tick, np.round(ticks / tick), atol=0.01) or not (energy.value == 0).any():
+        return power
+    quality.add(column, "warning", f"the meter counts in steps of {tick:g} kWh, so an hour may be off by that much")
+    if energy.step >= HOUR:
+        return power
+    grid = utc_grid(energy.stamps[0].floor("h"), pd.Timestamp(energy.end[-1], tz="UTC"), HOUR)
+    return Intervals(nanoseconds(grid), nanoseconds(grid + HOUR), on_grid(power, grid, HOUR, 0.9))
 
 
 def on_grid(

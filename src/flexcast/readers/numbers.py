@@ -11,7 +11,7 @@ from flexcast.readers.sources import Source
 
 _MISSING = {
     *("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil"),
-    *("missing", "empty", "unavailable", "unknown"),
+    *("missing", "empty", "unavailable", "unknown", "#div/0!"),
 }
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d*)?"

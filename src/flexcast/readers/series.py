@@ -9,19 +9,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from flexcast.calendar import DAY
 from flexcast.errors import InputError, suggest
 from flexcast.readers.cells import Cells, normalise, read_cells
-from flexcast.readers.intervals import Intervals, from_counter, from_readings
+from flexcast.readers.intervals import Intervals, as_power, from_counter, from_readings
 from flexcast.readers.layouts import layout_of
 from flexcast.readers.numbers import decimal_mark, parse_numbers
 from flexcast.readers.quality import Quality
 from flexcast.readers.sources import Column, Source
-from flexcast.readers.stamps import read_clock, read_stamps
+from flexcast.readers.stamps import check_span, read_clock, read_stamps
 from flexcast.readers.units import UNITS, find_unit
 from flexcast.tables import COLUMNS
 
-MAX_YEARS = 40
 _STAMP_NAMES = ("timestamp", "time_stamp", "datetime", "date_time", "time", "date")
 
 
@@ -97,8 +95,9 @@ def _joined_date_and_time(cells: Cells, source: Source) -> Cells:
 
 def _read_part(part: Part, timezone: str, quality: Quality) -> dict[str, tuple[Column, pd.Series]]:
     source = part.source
-    if not source.columns and (layout := layout_of(part.path)):
-        cells = layout.read(part.path, source, quality)
+    layout = None if source.wide or source.site_column else layout_of(part.path)
+    if layout and (layout.table == "homes" or not source.columns):
+        cells, source = layout.read(part.path, source, quality)
     else:
         cells = _joined_date_and_time(load_cells(part.path, source), source)
     if source.site_column:
@@ -111,10 +110,7 @@ def _read_part(part: Part, timezone: str, quality: Quality) -> dict[str, tuple[C
         stamps = read_clock(cells, name, source)[0].dt.normalize().dt.tz_localize("UTC")
     else:
         stamps = read_stamps(cells, name, source, timezone, quality)
-        if stamps.max() - stamps.min() > MAX_YEARS * 366 * DAY:
-            distance = (stamps - stamps.median()).abs()
-            fix = f"makes the file span over {MAX_YEARS} years. Correct or remove the row."
-            raise cells.fault(cells.column(name), distance == distance.max(), fix)
+        check_span(cells, name, stamps)
     added = {t: (str(part.key),) if source.wide else column.from_ or (t,) for t, column in columns.items()}
     needed = dict.fromkeys(n for t, c in columns.items() for n in (*added[t], *c.minus, c.per) if n)
     mark = decimal_mark(cells, list(needed), source)
@@ -201,6 +197,6 @@ def read_intervals(parts: Sequence[Part], timezone: str, quality: Quality) -> di
             else:
                 intervals = from_readings(readings, stamps)
             if kind in ("counter", "energy"):
-                intervals = intervals.with_values(intervals.value / intervals.hours)
+                intervals = as_power(intervals, name, quality)
             columns[name].append(intervals)
     return columns

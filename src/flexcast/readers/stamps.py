@@ -8,6 +8,7 @@ from flexcast.readers.cells import Cells
 from flexcast.readers.quality import Quality
 from flexcast.readers.sources import Source
 
+MAX_YEARS = 40
 _OFFSET = r"(:\d\d(?:[.,]\d+)?) ?(?:Z|z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)$"
 _NUMERIC_DATE = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d{2})\b[ ,T]*(.*)$"
 _NAMED_MONTH = r"(?i)(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -128,6 +129,14 @@ def read_stamps(cells: Cells, name: str, source: Source, timezone: str, quality:
     if source.shift_hours:
         quality.add("timestamp", "changed", f"moved by {source.shift_hours:g} h, as sources.yml says")
     return stamps + source.shift_hours * HOUR
+
+
+def check_span(cells: Cells, name: str, stamps: pd.Series) -> None:
+    """Refuse a stray stamp before any grid is made for it."""
+    if stamps.max() - stamps.min() > MAX_YEARS * 366 * DAY:
+        distance = (stamps - stamps.median()).abs()
+        fix = f"makes the file span over {MAX_YEARS} years. Correct or remove the row."
+        raise cells.fault(cells.column(name), distance == distance.max(), fix)
 
 
 def _localise(clock: pd.Series, timezone: str, quality: Quality) -> pd.Series:

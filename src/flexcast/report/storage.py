@@ -21,7 +21,13 @@ from flexcast.report.section import (
 from flexcast.tables import RECOMMENDED
 
 _TITLE = "How should the heat store be charged tomorrow?"
-_PRICE_AXIS = {"title": {"text": "Price per kWh"}, "overlaying": "y", "side": "right", "showgrid": False}
+_PRICE_AXIS = {
+    "title": {"text": "Price per kWh"},
+    "overlaying": "y",
+    "side": "right",
+    "showgrid": False,
+    "tickmode": "auto",
+}
 
 
 def describe_answer(plan: pd.DataFrame, failures: Mapping[str, str], run: RunSettings) -> Section:

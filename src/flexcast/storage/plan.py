@@ -83,7 +83,7 @@ def plan_home(
         notes.append("tomorrow's weather is not in the input, so the last day's is taken to repeat")
     plant, paths = settings.plant.sized_for(pd.Series(model.usual_kw)), demand.to_numpy().T
     if None in (settings.plant.heat_pump_kw, settings.plant.store_kwh):
-        notes.append(f"assumes a heat pump of {plant.heat_pump_kw:g} kW and a store of {plant.store_kwh:g} kWh")
+        notes.append("the plant's size is assumed from the demand: set scheduling.plant")
     steps = with_next_night(pd.DatetimeIndex(rows.index), zone)
     terms = day_terms(rows.iloc[steps], step, plant, settings, zone)
     targets, gap = solve(terms, paths[:, steps], settings)
@@ -94,4 +94,13 @@ def plan_home(
     price = rows["price"].to_numpy()
     columns = {"timestamp": rows.index, "method": RECOMMENDED, "target_kwh": targets, **done}
     columns |= {"price_per_kwh": price, "cost": done["electric_kw"] * price * terms.hours}
-    return pd.DataFrame(columns | summarise_samples(paths, "heat_") | {"gap": gap, "note": "; ".join(notes)})
+    return pd.DataFrame(
+        columns
+        | summarise_samples(paths, "heat_")
+        | {
+            "plant_heat_pump_kw": plant.heat_pump_kw,
+            "plant_store_kwh": plant.store_kwh,
+            "gap": gap,
+            "note": "; ".join(notes),
+        }
+    )

@@ -1,0 +1,140 @@
+"""Each question as one call on DataFrames, with no Kedro and no files written.
+
+Tables have the input folder's columns, and a `timestamp` column or index. They are cleaned as files are.
+Keywords are the run's parameters (`timezone`, `as_of`, `seed`, ...) and the pipeline's own, side by side.
+Each call trains afresh: run the pipelines to keep models.
+"""
+
+import logging
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from flexcast.baselines.panel import build_panels
+from flexcast.baselines.settings import BaseliningSettings
+from flexcast.baselines.study import fit_model as fit_baselines
+from flexcast.baselines.study import run_study
+from flexcast.building.flexibility import flexibility_map
+from flexcast.building.model import backtest_home as roll_building
+from flexcast.building.settings import BcnnSettings
+from flexcast.errors import InputError, NotEnoughDataError
+from flexcast.fleet.run import forecast_fleet
+from flexcast.fleet.settings import PortfolioSettings
+from flexcast.options import Options, RunSettings
+from flexcast.peaks.model import GridData, backtest, signal_tomorrow
+from flexcast.peaks.settings import TriadSettings
+from flexcast.readers.folder import InputFolder, read_home
+from flexcast.readers.settings import CleaningSettings
+from flexcast.readers.sources import Source, Table
+from flexcast.simulation.fleet import SimulatedFleet
+from flexcast.simulation.settings import SimulationSettings
+from flexcast.storage.backtest import backtest_home as replay_store
+from flexcast.storage.plan import plan_home
+from flexcast.storage.settings import SchedulingSettings
+from flexcast.storage.tariff import Tariff
+from flexcast.system.settings import SystemSettings
+from flexcast.system.value import shiftable_heat, value_flexibility
+from flexcast.system.year import year_of
+from flexcast.tables import stack
+from flexcast.thermal.backtest import fit_model as fit_thermal
+from flexcast.thermal.flexibility import assess
+from flexcast.thermal.settings import HeatflexSettings
+
+S = TypeVar("S", bound=Options)
+log = logging.getLogger(__name__)
+
+
+def _split(kind: type[S], keywords: dict[str, Any]) -> tuple[S, RunSettings]:
+    shared = {name: keywords.pop(name) for name in RunSettings.model_fields if name in keywords}
+    return kind.parse(keywords), RunSettings.parse(shared)
+
+
+def _clean(frame: pd.DataFrame | None, table: Table, run: RunSettings, name: str = "") -> pd.DataFrame:
+    """Through the file reader, so that a DataFrame gets the very same checks."""
+    if frame is None:
+        return pd.DataFrame()
+    with tempfile.TemporaryDirectory() as root:
+        folder, path, settings = InputFolder(Path(root)), Path(root) / "table.parquet", CleaningSettings()
+        frame.to_parquet(path)
+        folder.add(Source(table=table, path=path.name), path)
+        try:
+            if table == "homes":
+                found, quality = read_home(name, folder.homes["table"], pd.DataFrame(), settings, run.timezone, run.now)
+            else:
+                found, quality = folder.read_table(table, settings, run.timezone, run.now)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name or f"The {table} table")) from None
+    for row in quality[quality["action"] == "warning"].itertuples():
+        log.warning("%s: %s: %s", name or table, row.column, row.reason)
+    return found
+
+
+def _warn(notes: list[tuple[str, str]]) -> None:
+    for site, note in notes:
+        log.warning("%s: %s", site, note)
+
+
+def simulate(**keywords: Any) -> SimulatedFleet:
+    """The built-in fleet: see its `sites`, `readings(site)` and `table(name)`."""
+    settings, run = _split(SimulationSettings, keywords)
+    return SimulatedFleet(settings, run.timezone, run.seed)
+
+
+def baselining(homes: Mapping[str, pd.DataFrame], events: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """The kWh that each home delivered in each event."""
+    settings, run = _split(BaseliningSettings, keywords)
+    clean = {site: _clean(home, "homes", run, site) for site, home in homes.items()}
+    panels, notes = build_panels(clean, _clean(events, "events", run), settings, run)
+    studies = [run_study(panel, fit_baselines(panel), settings.methods) for panel in panels.values() if panel.events]
+    _warn([*notes, *(note for study in studies for note in study.notes)])
+    if not studies:
+        raise NotEnoughDataError("No event lies within a home's readings.")
+    return stack([study.tables.delivered for study in studies])
+
+
+def heatflex(home: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """The minutes and kWh that the heat pump can be off, or forced on, from now."""
+    settings, run = _split(HeatflexSettings, keywords)
+    home = _clean(home, "homes", run, "The home")
+    return assess(fit_thermal(home, settings, run.timezone, run.seed), home, settings, run.now)[0]
+
+
+def bcnn_flexibility(home: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """Tomorrow's kWh and temperature drift, by start hour, device and direction."""
+    settings, run = _split(BcnnSettings, keywords)
+    home = _clean(home, "homes", run, "The home")
+    return flexibility_map(roll_building(home, settings, run, run.seed).model, home, settings, run, run.seed)[0]
+
+
+def triad(grid: pd.DataFrame, grid_daily: pd.DataFrame | None = None, **keywords: Any) -> pd.DataFrame:
+    """The signals of the last seasons, with tomorrow's at the end."""
+    settings, run = _split(TriadSettings, keywords)
+    data = GridData(_clean(grid, "grid", run), _clean(grid_daily, "grid_daily", run))
+    tested = backtest(data, settings, run)
+    return stack([tested.signals, signal_tomorrow(tested.model, data, settings, run)])
+
+
+def scheduling(home: pd.DataFrame, prices: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """The store's targets from now to the end of tomorrow."""
+    settings, run = _split(SchedulingSettings, {"methods": (), "backtest_days": 1} | keywords)
+    home, tariff = _clean(home, "homes", run, "The home"), Tariff(_clean(prices, "prices", run))
+    return plan_home(replay_store(home, tariff, settings, run, run.seed).model, home, tariff, settings, run, run.seed)
+
+
+def portfolio(homes: Mapping[str, pd.DataFrame], **keywords: Any) -> pd.DataFrame:
+    """The fleet's expected and firm kWh for each hour tomorrow."""
+    settings, run = _split(PortfolioSettings, keywords)
+    fleet = forecast_fleet({site: _clean(home, "homes", run, site) for site, home in homes.items()}, settings, run)
+    _warn(list(fleet.homes.failures.items()))
+    return fleet.portfolio.offers
+
+
+def system_value(grid: pd.DataFrame, grid_daily: pd.DataFrame | None = None, **keywords: Any) -> pd.DataFrame:
+    """The system's costs and savings in each case. Give `shiftable_kwh`."""
+    settings, run = _split(SystemSettings, keywords)
+    year = year_of(_clean(grid, "grid", run), _clean(grid_daily, "grid_daily", run), settings)
+    shiftable, note = shiftable_heat(pd.DataFrame(), pd.DataFrame(), settings)
+    return value_flexibility(year, shiftable, settings).assign(note="; ".join(filter(None, [note, year.note])))

@@ -1,0 +1,32 @@
+"""Models saved in format 1 must go on loading and answering. Never regenerate them; add a later format beside them."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from flexcast.errors import StorageError
+
+SAVED = Path(__file__).parent / "format_1"
+SMALL = {"simulation": {"homes": 1, "trial_homes": 3}}
+
+
+def test_a_model_of_each_kind_answers_as_it_did(run_kedro, tmp_path):
+    shutil.copytree(SAVED / "02_models", tmp_path / "data/02_models")
+    results = run_kedro(tags=["predict"], **SMALL)
+    for row in pd.read_csv(SAVED / "answers.csv").itertuples():
+        found = pd.read_csv(results / row.file).query("method == @row.method")[row.column].iloc[-row.rows :].sum()
+        assert found == pytest.approx(row.total, rel=0.03), row.file
+
+
+def test_an_earlier_version_can_be_chosen_and_a_damaged_one_is_named(run_kedro, tmp_path):
+    shutil.copytree(SAVED / "02_models/heatflex", models := tmp_path / "data/02_models/heatflex")
+    (earlier,) = models.iterdir()
+    shutil.copytree(earlier, models / "2999-01-01T00.00.00.000Z")
+    (latest,) = models.glob("2999*/*/*.safetensors")
+    latest.write_bytes(latest.read_bytes()[:-8] + b"garbage!")
+    with pytest.raises(StorageError, match="damaged"):
+        run_kedro("heatflex", ["predict"], **SMALL)
+    results = run_kedro("heatflex", ["predict"], {"heatflex.models": earlier.name}, **SMALL)
+    assert len(pd.read_csv(results / "heatflex/flexibility.csv")) == 2
