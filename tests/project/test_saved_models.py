@@ -13,7 +13,7 @@ SMALL = {"simulation": {"homes": 1, "trial_homes": 3}}
 
 
 def test_a_model_of_each_kind_answers_as_it_did(run_kedro, tmp_path):
-    shutil.copytree(SAVED / "02_models", tmp_path / "data/02_models")
+    shutil.unpack_archive(SAVED / "models.tar.xz", tmp_path / "data", filter="data")
     results = run_kedro(tags=["predict"], **SMALL)
     for row in pd.read_csv(SAVED / "answers.csv").itertuples():
         found = pd.read_csv(results / row.file).query("method == @row.method")[row.column].iloc[-row.rows :].sum()
@@ -21,7 +21,8 @@ def test_a_model_of_each_kind_answers_as_it_did(run_kedro, tmp_path):
 
 
 def test_an_earlier_version_can_be_chosen_and_a_damaged_one_is_named(run_kedro, tmp_path):
-    shutil.copytree(SAVED / "02_models/heatflex", models := tmp_path / "data/02_models/heatflex")
+    shutil.unpack_archive(SAVED / "models.tar.xz", tmp_path / "data", filter="data")
+    models = tmp_path / "data/02_models/heatflex"
     (earlier,) = models.iterdir()
     shutil.copytree(earlier, models / "2999-01-01T00.00.00.000Z")
     (latest,) = models.glob("2999*/*/*.safetensors")

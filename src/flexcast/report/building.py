@@ -44,8 +44,8 @@ def describe_answer(
     means = known.groupby(["device", "direction"])["mean"].mean()
     sizes = [f"{_DEVICES[device]} {direction}: {cell(kwh)} kWh." for (device, direction), kwh in means.items()]
     section.lead = [
-        f"On {days}, an action of {count_of(settings.action_hours, 'hour')} shifts on average, in each of "
-        f"{count_of(known['site'].nunique(), 'home')}: {' '.join(sizes)}"
+        f"On {days}, an action of {count_of(settings.action_hours, 'hour')} shifts this much in the average home "
+        f"and hour ({count_of(known['site'].nunique(), 'home')}). {' '.join(sizes)}"
     ]
     section.attention = by_reason([*failures.items(), *notes_of(ours)])
     risky = ours[ours["breach_chance"] > 0.1].groupby("site").size()

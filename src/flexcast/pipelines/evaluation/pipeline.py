@@ -13,7 +13,7 @@ from flexcast.scoring.scorer import Scoring, score
 
 def _scored(catalog: dict[str, Any]) -> dict[str, Scoring]:
     blocks = {name: (entry.get("metadata") or {}).get("scoring") for name, entry in catalog.items()}
-    return {name: Scoring.parse(block, f"Catalog entry {name}") for name, block in blocks.items() if block}
+    return {name: Scoring.parse(block, f"Catalog entry {name}") for name, block in sorted(blocks.items()) if block}
 
 
 def _scores_of(dataset: str) -> str:
