@@ -19,6 +19,7 @@ from flexcast.baselines.settings import COMPARATORS, BaseliningSettings
 from flexcast.baselines.study import fit_model, run_study
 from flexcast.calendar import DAY, HOUR, hour_of_day, in_cheap_window, to_utc
 from flexcast.learning import bayes
+from flexcast.learning.scaling import mean_known
 from flexcast.learning.training import seeded
 from flexcast.options import RunSettings
 from flexcast.scoring.metrics import METRICS
@@ -100,7 +101,12 @@ def _placebos(name: str) -> Iterator[str]:
 def cold_spell(panel: Panel) -> Panel:
     """A third of the homes get one event, in the coldest four days that have two weeks before them."""
     steps, starts = panel.steps(96), panel.days.position[16:-7, 0]
-    start = int(min(starts, key=lambda start: np.nanmean(panel.outdoor_c[start : start + steps])))
+    start = int(
+        min(
+            starts,
+            key=lambda start: np.nan_to_num(mean_known(panel.outdoor_c[start : start + steps], (0, 1)), nan=np.inf),
+        )
+    )
     return panel.with_placebo([Event(home, start, start + steps) for home in range(0, len(panel.sites), 3)])
 
 

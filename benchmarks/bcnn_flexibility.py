@@ -55,7 +55,7 @@ def tables(scores: pd.DataFrame) -> Iterator[str]:
     table = own[list(labels)].mean().rename(columns=labels)
     table = table.assign(Lowest=own["held"].min(), Highest=own["held"].max(), Homes=own.size())
     yield "`recommended`, with the lowest and highest share held in any home:\n\n" + markdown(
-        table.reset_index().rename(columns=str.capitalize)
+        table.rename_axis(["Target", "Horizon"]).reset_index()
     )
 
 

@@ -75,3 +75,9 @@ def test_peak_warnings_mark_the_hours_that_they_touch(found):
     signals = pd.DataFrame([{"method": "recommended", "probability": 0.2, "signal": True} | window])
     marked = with_peak_warnings(found.portfolio.offers, signals)
     assert set(marked["timestamp"][marked["peak_signal"]].dt.hour) == {16, 17}
+
+
+def test_a_home_that_wakes_after_weeks_at_zero_is_not_forecast_above_what_it_has_used(homes):
+    woken = homes["h0"].mul(np.where(INDEX >= "2025-10-21 09:00Z", 3, 0.001), axis=0)
+    rows = forecast_fleet({"woken": woken}, SETTINGS, RUN).portfolio.backtest
+    assert rows["expected_kwh"].max() < 1.25 * woken["heat_pump_kw"].max()

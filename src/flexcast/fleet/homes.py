@@ -20,6 +20,7 @@ from flexcast.tables import has, require, take
 
 _KEEP = 0.5 ** (1 / 40)  # a day's weight, for each day of age
 _RIDGE = 40.0
+_MOST = 6.0  # times the home's size
 
 
 class Period(NamedTuple):
@@ -70,8 +71,13 @@ def _features(windows: Windows, base: np.ndarray) -> np.ndarray:
 def _forecast(series: Series, period: Period, gap: int, weather_ahead: bool) -> np.ndarray:
     origins = series.origins("day_ahead", period.first, period.tomorrow + HOUR)
     windows = Windows(series, "heat_pump_kw", "day_ahead", origins, gap, weather_ahead)
-    base = np.nan_to_num(windows.reference.mean(axis=1, keepdims=True)) + 0.05
-    features, left = _features(windows, base), (windows.actual - windows.reference) / base
+    # A home that wakes after weeks at zero would otherwise have a tiny size, and huge relative errors to learn from.
+    highest = np.fmax.reduce(windows.lagged("heat_pump_kw"), axis=(1, 2))[:, None]
+    base = np.nan_to_num(np.fmax(windows.reference.mean(axis=1, keepdims=True), highest / 10)) + 0.05
+    features, left = (
+        np.clip(values, -_MOST, _MOST)
+        for values in (_features(windows, base), (windows.actual - windows.reference) / base)
+    )
     rows, lag = features * np.isfinite(left)[..., None], 1 + -(-gap // 24)
 
     def before(daily: np.ndarray) -> np.ndarray:
@@ -82,6 +88,7 @@ def _forecast(series: Series, period: Period, gap: int, weather_ahead: bool) -> 
     gram, moment = before(rows.mT @ rows), before(rows.mT @ np.nan_to_num(left)[..., None])
     penalty = _RIDGE * np.eye(rows.shape[-1]) * (0.02 + np.diagonal(gram, 0, 1, 2) / 500)[:, None]
     mean = np.maximum(windows.reference + base * (features @ np.linalg.solve(gram + penalty, moment))[..., 0], 0)
+    mean = np.minimum(mean, 1.25 * highest)
     heard = np.isfinite(take(series.measured["heat_pump_kw"], origins[:, None] - gap - 1 - np.arange(24))).any(axis=1)
     mean[~heard] = np.nan
     scale = np.sqrt(base * (mean + base) / 2)
