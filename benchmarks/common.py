@@ -2,13 +2,16 @@
 
 import os
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import psutil
 
 from flexcast.options import RunSettings
 from flexcast.parallel import map_sites
@@ -60,6 +63,19 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def watched(folder: str, *options: str) -> dict[str, float]:
+    """Run `flexcast`. Memory is the peak over all its processes, with shared pages counted once."""
+    start, peak = time.perf_counter(), 0
+    run = psutil.Popen([sys.executable, "-m", "flexcast", *options], cwd=folder, stdout=subprocess.DEVNULL)
+    while run.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_full_info().pss for each in (run, *run.children(recursive=True))))
+        time.sleep(0.25 if time.perf_counter() - start < 60 else 1)
+    if run.returncode:
+        raise RuntimeError(f"flexcast {' '.join(options)} failed")
+    return {"Time (s)": time.perf_counter() - start, "Memory (GB)": peak / 1e9}
 
 
 def markdown(table: pd.DataFrame, index: str | None = None) -> str:

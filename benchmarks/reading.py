@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import markdown
-from benchmarks.scale import watched
+from benchmarks.common import markdown, watched
 
 
 def measure() -> Iterator[str]:

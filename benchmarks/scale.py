@@ -1,33 +1,14 @@
 """Whole runs of the command: the default one, and fleets of 100 and 1,000 simulated homes."""
 
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
-import psutil
 
-from benchmarks.common import markdown
+from benchmarks.common import markdown, watched
 
 _WINTER = "simulation.start=2025-11-01,simulation.days=120,simulation.testbed_homes=0,simulation.grid_winters=0"
-
-
-def watched(folder: str, *options: str) -> dict[str, float]:
-    """Memory is the peak over all the run's processes, with shared pages counted once."""
-    start, peak = time.perf_counter(), 0
-    command = [sys.executable, "-c", "from flexcast.cli import main; main()", *options]
-    run = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    while run.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_full_info().pss for each in (run, *run.children(recursive=True))))
-        time.sleep(0.25)
-    if run.returncode:
-        raise RuntimeError(f"flexcast {' '.join(options)} failed")
-    return {"Time (s)": time.perf_counter() - start, "Memory (GB)": peak / 1e9}
 
 
 def timed(folder: str, *options: str) -> dict[str, float]:
