@@ -8,7 +8,7 @@ from typing import Generic, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from flexcast.calendar import HOUR, step_of, utc_grid
+from flexcast.calendar import HOUR, MINUTE, step_of, utc_grid
 from flexcast.errors import NotEnoughDataError
 
 T = TypeVar("T")
@@ -128,6 +128,15 @@ def require(table: pd.DataFrame, columns: Sequence[str]) -> None:
     """Raise unless `table` has readings in all of `columns`."""
     if lacking := [column for column in columns if not has(table, column)]:
         raise NotEnoughDataError(f"has no {' and no '.join(lacking)}")
+
+
+def require_step(table: pd.DataFrame, trained: pd.Timedelta) -> None:
+    """Raise unless `table` is logged as the data behind its model was."""
+    if (step := step_of(table)) != trained:
+        raise NotEnoughDataError(
+            f"is now logged every {step // MINUTE} minutes, but its model was trained on {trained // MINUTE}. "
+            "Train again"
+        )
 
 
 def as_input(table: pd.DataFrame, column: str, fill: pd.Timedelta = HOUR) -> pd.Series:

@@ -91,6 +91,8 @@ def test_an_unfed_pipeline_is_an_error_only_when_named(run_kedro, tmp_path):
 def test_predict_without_a_model_says_what_to_do(run_kedro):
     with pytest.raises(NotEnoughDataError, match="no saved model: run once without --tags predict"):
         run_kedro("heatflex", ["predict"])
+    with pytest.raises(NotEnoughDataError, match="No model is saved in output_dir"):
+        run_kedro(tags=["predict"])
 
 
 def test_a_catalog_entry_is_scored_with_no_new_code(run_kedro, tmp_path):

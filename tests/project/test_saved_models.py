@@ -31,3 +31,10 @@ def test_an_earlier_version_can_be_chosen_and_a_damaged_one_is_named(run_kedro, 
         run_kedro("heatflex", ["predict"], **SMALL)
     results = run_kedro("heatflex", ["predict"], {"heatflex.models": earlier.name}, **SMALL)
     assert len(pd.read_csv(results / "heatflex/flexibility.csv")) == 2
+
+
+def test_an_answer_from_a_stale_model_says_so(run_kedro):
+    run_kedro(tags=["predict", "train"], **SMALL)
+    results = run_kedro(tags=["predict"], simulation=SMALL["simulation"] | {"days": 60})
+    for file in ("baselining/delivered", "heatflex/flexibility", "bcnn_flexibility/flexibility", "scheduling/plan"):
+        assert pd.read_csv(results / f"{file}.csv")["note"].str.contains("stale: its data ends 36 days earlier").all()

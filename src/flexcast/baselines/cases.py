@@ -55,10 +55,6 @@ class Case:
         """The steps of a window that belong to the event itself."""
         return slice(self.margins[0], self.margins[0] + self.steps)
 
-    @property
-    def rehearsals(self) -> slice:
-        return slice(len(self.events), None)
-
     @cached_property
     def target_kw(self) -> np.ndarray:
         """Missing throughout the events."""

@@ -10,7 +10,7 @@ from flexcast.baselines.cases import Case, smoothed
 from flexcast.baselines.estimate import Estimate
 from flexcast.baselines.features import paper_features, rich_features
 from flexcast.learning.scaling import Scaler, mean_known
-from flexcast.learning.trees import Trees
+from flexcast.learning.trees import QuantileTrees
 from flexcast.tables import LEVELS, take
 
 
@@ -110,13 +110,12 @@ class GradientBoosting:
 
     def fit(self, case: Case, seed: int) -> Self:
         self._features = rich_features(case)
-        rows, target = _training(case, self._features)
-        self._trees = [Trees.fit(rows, target, seed), *Trees.fit_quantiles(rows, target, seed)]
+        self._trees = QuantileTrees(*_training(case, self._features), seed)
         return self
 
     def predict(self, case: Case) -> Estimate:
-        mean, *quantiles = (trees.predict(_event_rows(case, self._features)) for trees in self._trees)
-        return _for_events(case, mean, np.column_stack(quantiles))
+        forecast = self._trees.predict(_event_rows(case, self._features))
+        return _for_events(case, forecast[:, 0], forecast[:, 1:])
 
 
 class QuantileForest:

@@ -19,6 +19,7 @@ from flexcast.tables import has
 
 MIN_CLEAN_DAYS = 3
 _MAX_DAYS = 3 * 366
+_PADDING = 2 * DAY  # room for margins, at each end
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Panel:
     @property
     def step(self) -> pd.Timedelta:
         return step_of(self.index)
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """Of the readings."""
+        return self.index[-1] + self.step - _PADDING
 
     def steps(self, hours: float) -> int:
         return ceil(hours * (HOUR / self.step) - 1e-9)
@@ -140,7 +146,7 @@ def _panel(
     first, end = min(home.index[0] for home in homes.values()), max(home.index[-1] for home in homes.values()) + step
     table = table[table["site"].isin(homes)] if len(table) else pd.DataFrame({"site": [], "start": [], "end": []})
     first = max(first, min([end, *table["start"]]).floor("D") + (first - first.floor("D")) - _MAX_DAYS * DAY)
-    index = utc_grid(first - 2 * DAY, end + 2 * DAY, step)  # with room for margins
+    index = utc_grid(first - _PADDING, end + _PADDING, step)
     arrays = np.full((4, len(index), len(homes)), np.nan, dtype=np.float32)
     for number, home in enumerate(homes.values()):
         arrays[:, :, number] = home.reindex(index).to_numpy().T

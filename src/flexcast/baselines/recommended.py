@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu, softplus
@@ -45,9 +46,8 @@ class _Ensemble(nn.Module):
         centre, spread = base[..., :1], base[..., 1:]
         gaps = softplus(2 * outputs[..., 2:] + 0.2) * spread
         steps = torch.cat([torch.zeros_like(gaps[..., :1]), gaps.cumsum(-1)], -1)
-        return (centre + spread * outputs[..., :1])[..., 0], centre + spread * outputs[..., 1:2] + steps - steps[
-            ..., 2:3
-        ]
+        mean, median = (centre + spread * outputs[..., :2]).split(1, -1)
+        return mean[..., 0], median + steps - steps[..., 2:3]
 
 
 def _base(features: np.ndarray) -> np.ndarray:
@@ -65,6 +65,7 @@ def _folds(case: Case) -> np.ndarray:
 class BaselineModel:
     scaler: Scaler
     weights: dict[str, np.ndarray]
+    trained_until: pd.Timestamp | None = None
 
     @classmethod
     def fit(cls, cases: Sequence[tuple[Case, np.ndarray]], steps: int, seed: int) -> Self:

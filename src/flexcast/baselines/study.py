@@ -1,6 +1,6 @@
 """Running the methods over a panel's events."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -24,6 +24,7 @@ from flexcast.tables import RECOMMENDED
 
 Plan = tuple[int, Shape]
 _BATCH = 200  # cases built and held at a time
+_CALIBRATION_HOMES = 24  # with fewer event homes, controls make up the number whose rehearsals set the bands
 
 
 @dataclass
@@ -59,16 +60,25 @@ def fit_model(panel: Panel) -> BaselineModel:
     )
     if not rows:
         raise NotEnoughDataError(builder.notes[0][1] if builder.notes else "has no events")
-    return BaselineModel.fit(list(rows.values()), panel.settings.training_steps, panel.run.seed)
+    model = BaselineModel.fit(list(rows.values()), panel.settings.training_steps, panel.run.seed)
+    return replace(model, trained_until=panel.end)
 
 
 def _run_case(
-    _: str, case: Case, model: BaselineModel, methods: Sequence[str], settings: BaseliningSettings, seed: int
+    _: str,
+    case: Case,
+    model: BaselineModel,
+    methods: Sequence[str],
+    rehearsing: Collection[int],
+    settings: BaseliningSettings,
+    seed: int,
 ) -> _CaseResult:
     seed, result = site_seed(seed, case.site), _CaseResult()
     if case.seen.sum() < 3:
         raise NotEnoughDataError("has too few ordinary days at its events' time of day")
-    estimates: dict[str, Estimate] = {RECOMMENDED: model.predict(case, rich_features(case))}
+    estimates: dict[str, Estimate] = {}
+    if case.events or case.home in rehearsing:
+        estimates[RECOMMENDED] = model.predict(case, rich_features(case))
     networks = [name for name in methods if name.startswith("bdbl")]
     if networks:
         target = case.target_kw / case.scale_kw
@@ -103,8 +113,17 @@ def _run_across_homes(name: str, panel: Panel, results: dict[Plan, _CaseResult])
 def run_study(panel: Panel, model: BaselineModel, methods: Sequence[str] = ()) -> Study:
     """Baselines and energy totals for every event of the panel, by `recommended` and `methods`."""
     builder = CaseBuilder(panel)
-    plans = list(dict.fromkeys([*builder.plans, *builder.training_plans()]))
-    job = partial(_run_case, model=model, methods=methods, settings=panel.settings, seed=panel.run.seed)
+    controls = [plan for plan in builder.training_plans() if plan not in builder.plans]
+    rehearsing = controls[: max(0, _CALIBRATION_HOMES - len({home for home, _ in builder.plans}))]
+    plans = [*builder.plans, *(controls if any(name.startswith("bdbl") for name in methods) else rehearsing)]
+    job = partial(
+        _run_case,
+        model=model,
+        methods=methods,
+        rehearsing=[home for home, _ in rehearsing],
+        settings=panel.settings,
+        seed=panel.run.seed,
+    )
     results = _map_cases(job, builder, plans, "baselining")
     trials = [trial for result in results.values() for trial in result.trials]
     for name in methods:

@@ -12,7 +12,7 @@ from flexcast.learning.artefact import storable
 from flexcast.learning.calibration import error_quantiles
 from flexcast.learning.forest import Forest
 from flexcast.learning.scaling import Scaler
-from flexcast.learning.trees import Trees
+from flexcast.learning.trees import QuantileTrees
 
 _HALF_LIFE_DAYS = 45
 
@@ -64,11 +64,11 @@ class GradientBoosting:
 
     def fit(self, windows: Windows, seed: int) -> Self:
         features, target, _ = _rows(windows)
-        self._trees = [Trees.fit(features, target, seed), *Trees.fit_quantiles(features, target, seed)]
+        self._trees = QuantileTrees(features, target, seed)
         return self
 
     def predict(self, windows: Windows) -> np.ndarray:
-        return _shaped(windows, np.column_stack([trees.predict(_flat(windows)) for trees in self._trees]))
+        return _shaped(windows, self._trees.predict(_flat(windows)))
 
 
 class Yesterday:

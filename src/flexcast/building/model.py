@@ -108,7 +108,7 @@ def backtest_home(home: pd.DataFrame, settings: BcnnSettings, run: RunSettings, 
     model = BuildingModel(
         step=step_of(home),
         trained_until=end,
-        forecasters={each.windows.target: each.forecaster for each in daily},
+        forecasters={each.windows.target: each.forecaster for each in daily if each.forecaster},
         scores=_joint_scores(daily),
         idle_kw=_idle_kw(power),
         full_kw=float(power.quantile(0.995)),

@@ -10,13 +10,13 @@ from flexcast.building.features import HISTORY, Series, Windows
 from flexcast.building.model import PATHS, BuildingModel
 from flexcast.building.rolling import Forecaster, answerable, physical
 from flexcast.building.settings import BcnnSettings, Target
-from flexcast.calendar import DAY, HOUR, MINUTE, next_day, step_of
+from flexcast.calendar import DAY, HOUR, next_day
 from flexcast.errors import NotEnoughDataError
 from flexcast.learning.paths import draw_scores
 from flexcast.learning.scaling import mean_known
 from flexcast.options import RunSettings
 from flexcast.scoring.quantiles import at_scores
-from flexcast.tables import WEATHER, has
+from flexcast.tables import WEATHER, has, require_step
 
 _MAX_GAP = 3 * DAY
 
@@ -52,10 +52,7 @@ def _widening(forecaster: Forecaster, windows: Windows, samples: int, seed: int)
 def outlook_of(
     model: BuildingModel, home: pd.DataFrame, as_of: pd.Timestamp, settings: BcnnSettings, run: RunSettings, seed: int
 ) -> Outlook:
-    if step_of(home) != model.step:
-        raise NotEnoughDataError(
-            f"is no longer logged every {model.step // MINUTE} minutes, as its model was. Train again"
-        )
+    require_step(home, model.step)
     start = next_day(as_of, run.timezone)
     home = home.iloc[min(int(home.index.searchsorted(start - HISTORY - 15 * DAY)), len(home) - 2) :].copy()
     home.loc[home.index + model.step > as_of, home.columns.difference(list(WEATHER))] = np.nan

@@ -41,7 +41,7 @@ class Forecaster:
 class Rolled:
     """`recommended` covers `windows`, warm-up included; `table` has every method over the scored period."""
 
-    forecaster: Forecaster
+    forecaster: Forecaster | None  # day-ahead only: the map uses no other
     windows: Windows
     recommended: np.ndarray
     table: pd.DataFrame
@@ -132,5 +132,7 @@ def roll(
     blended = physical(blended, every.dark, floor)
     table = stack([_table(every, RECOMMENDED, blended), *(part for parts in tables.values() for part in parts)])
     table = table[table["origin"] >= start].assign(target=target, horizon=horizon)
-    forecaster = Forecaster(refit(home[home.index < end], fitted)[1], calibration, _floor(home, target))
+    forecaster = None
+    if horizon == "day_ahead":
+        forecaster = Forecaster(refit(home[home.index < end], fitted)[1], calibration, _floor(home, target))
     return Rolled(forecaster, every, blended, table, search.assign(target=target, horizon=horizon, method="bcnn"))

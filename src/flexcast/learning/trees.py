@@ -41,11 +41,6 @@ class Trees:
         }
         return cls(lightgbm.train(REFERENCE | fixed | options, data).model_to_string())
 
-    @classmethod
-    def fit_quantiles(cls, features: np.ndarray, target: np.ndarray, seed: int) -> list[Self]:
-        """One model for each level of the forecast table."""
-        return [cls.fit(features, target, seed, objective="quantile", alpha=level) for level in LEVELS]
-
     @cached_property
     def _booster(self) -> Any:
         import lightgbm
@@ -54,3 +49,14 @@ class Trees:
 
     def predict(self, features: np.ndarray) -> np.ndarray:
         return np.asarray(self._booster.predict(features, num_threads=1))
+
+
+class QuantileTrees:
+    """One model for each of the forecast columns: the mean, and then the quantiles."""
+
+    def __init__(self, features: np.ndarray, target: np.ndarray, seed: int) -> None:
+        quantiles = (Trees.fit(features, target, seed, objective="quantile", alpha=level) for level in LEVELS)
+        self._trees = [Trees.fit(features, target, seed), *quantiles]
+
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        return np.column_stack([trees.predict(features) for trees in self._trees])

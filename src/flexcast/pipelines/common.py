@@ -18,6 +18,7 @@ from flexcast.tables import Lazy, stack_sites
 R = TypeVar("R")
 PREDICT, TRAIN, BACKTEST = "predict", "train", "backtest"
 STALE_DAYS = 30
+NO_MODEL = "has no saved model: run once without --tags predict"
 
 
 def group(namespace: str, nodes: Iterable[Node]) -> Pipeline:
@@ -53,6 +54,10 @@ def chosen(
     return Lazy({site: Lazy.loader(homes, site) for site in sites})
 
 
+def why_no_model(models: Mapped[Any], site: str) -> str:
+    return models.failures.get(site, NO_MODEL)
+
+
 def _with_model(load_home: Callable[[], pd.DataFrame], load_model: Callable[[], Any] | str) -> tuple[pd.DataFrame, Any]:
     if isinstance(load_model, str):
         raise NotEnoughDataError(load_model)
@@ -69,8 +74,7 @@ def map_with_models(
     """Run `job(site, (home, model))`; a home with no model is listed with the reason why."""
     loaders = {}
     for site, load_home in homes.loaders.items():
-        lacking = models.failures.get(site, "has no saved model: run once without --tags predict")
-        model = Lazy.loader(models.results, site) if site in models.results else lacking
+        model = Lazy.loader(models.results, site) if site in models.results else why_no_model(models, site)
         loaders[site] = partial(_with_model, load_home, model)
     # Answering from a saved model takes less time than starting a worker.
     return map_sites(job, Lazy(loaders), run.model_copy(update={"workers": 1}) if len(homes) < 50 else run, label)

@@ -15,6 +15,7 @@ from kedro.framework.session import KedroSession
 
 from flexcast import resume
 from flexcast.errors import FlexcastError, NotEnoughDataError, SettingsError, StorageError, suggest
+from flexcast.pipelines.common import NO_MODEL
 from flexcast.project.config import STAGING, ConfigLoader
 from flexcast.project.results import describe_run, publish
 
@@ -89,9 +90,9 @@ class Session(KedroSession):
         return outputs
 
     def _say_what_was_found(self, named: list[str]) -> None:
-        """A pipeline that the input cannot feed is an error only when it was asked for by name."""
+        """Having no answer is an error for a pipeline asked for by name, and when there is no saved model at all."""
         catalog = self.load_context()._get_catalog(save_version=self.session_id)
-        datasets = pipelines["__default__"].datasets()
+        datasets, from_models = pipelines["__default__"].datasets(), []
         for name in (name for name in pipelines if f"{name}.answer" in datasets):
             section = catalog.load(f"{name}.answer")
             if not section.title or section.earlier_run:
@@ -99,3 +100,6 @@ class Session(KedroSession):
             if section.lacking and name in named:
                 raise NotEnoughDataError(f"{name} has no answer: {section.lacking}")
             log.info("%s: %s", name, f"not run: {section.lacking}" if section.lacking else section.lead[0])
+            from_models += [section.lacking] if f"{name}.models" in datasets else []
+        if all(from_models) and any(NO_MODEL in lacking for lacking in from_models):
+            raise NotEnoughDataError("No model is saved in output_dir. Run once without --tags predict.")

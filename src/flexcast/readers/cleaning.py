@@ -21,9 +21,8 @@ from flexcast.readers.stamps import MAX_YEARS
 from flexcast.tables import COLUMNS, UNSURE, WEATHER
 
 _STEPS = (15 * MINUTE, 30 * MINUTE, HOUR)
-_MEASURED = {*COLUMNS["homes"], "demand_mw", "embedded_mw", "wind_load_factor", "solar_load_factor"} - set(
-    WEATHER
-)  # the rest is known, or forecast, ahead
+# Every other column is known, or forecast, ahead.
+_MEASURED = {*COLUMNS["homes"], "demand_mw", "embedded_mw", "wind_load_factor", "solar_load_factor"} - set(WEATHER)
 # The share of an interval that must have been logged. A level changes slowly; a power does not.
 _POWER_COVERAGE, _LEVEL_COVERAGE = 0.8, 0.3
 

@@ -9,7 +9,7 @@ from flexcast.readers.cells import Cells
 from flexcast.readers.intervals import Intervals, on_grid
 from flexcast.readers.numbers import decimal_mark, parse_numbers
 from flexcast.readers.quality import Quality
-from flexcast.readers.sources import Source
+from flexcast.readers.sources import Column, Source
 from flexcast.readers.stamps import check_span, read_stamps
 
 _STEP = 5 * MINUTE
@@ -56,10 +56,8 @@ def history(cells: Cells, source: Source, quality: Quality) -> pd.DataFrame:
         values = values.where(~own.column("state").isin(["unavailable", "unknown"]))
         values = values.set_axis(stamps[values.index]).sort_index(kind="stable")
         values = values[~values.index.duplicated(keep="last")]
-        described = wanted.get(name)
-        if (described and described.kind == "counter") or ((described and described.unit) or header).lower().endswith(
-            "wh"
-        ):
+        described = wanted.get(name) or Column()
+        if described.kind == "counter" or (described.unit or header).lower().endswith("wh"):
             table[header] = values.reindex(grid, method="ffill").to_numpy()
         else:
             times = nanoseconds(values.index)

@@ -9,7 +9,16 @@ from flexcast.baselines.panel import Panel
 from flexcast.options import RunSettings
 from flexcast.report import figures
 from flexcast.report.scores import compare, mean_score
-from flexcast.report.section import Section, by_reason, cell, count_of, first_sites, local_time, nothing_to_say
+from flexcast.report.section import (
+    Section,
+    by_reason,
+    cell,
+    count_of,
+    first_sites,
+    local_time,
+    notes_of,
+    nothing_to_say,
+)
 from flexcast.tables import RECOMMENDED
 
 _TITLE = "What did the homes deliver?"
@@ -59,7 +68,7 @@ def describe_answer(
         if row["q05"] <= 0 <= row["q95"]:
             section.lead.append("That band includes zero, so the data does not show that anything was delivered.")
     own = delivered[delivered["method"] == RECOMMENDED]
-    section.attention = by_reason([*notes, *zip(own["site"], own["note"], strict=True)])
+    section.attention = by_reason([*notes, *notes_of(own)])
     overall = totals[totals["level"] == "all"]
     text = (
         "Delivered is the baseline less the meter, over the event or, on a tariff, its dear hours. The bdbl band "

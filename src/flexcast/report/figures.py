@@ -10,10 +10,8 @@ import plotly.graph_objects as go
 from flexcast.tables import LEVELS, QUANTILES, RECOMMENDED
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777"),
-)
-PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777")
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
 INK = "#1b1f24"
 
 

@@ -9,7 +9,7 @@ from flexcast.calendar import DAY, HOUR
 from flexcast.options import RunSettings
 from flexcast.report import figures
 from flexcast.report.scores import compare, mean_score, narrow_bands
-from flexcast.report.section import Section, by_reason, count_of, first_sites, local_time, nothing_to_say
+from flexcast.report.section import Section, by_reason, count_of, first_sites, local_time, notes_of, nothing_to_say
 from flexcast.tables import RECOMMENDED
 
 _TITLE = "How long can the heat pump be off, or forced on?"
@@ -26,7 +26,8 @@ def _sentence(rows: pd.DataFrame, action: str) -> str:
     who = "The heat pump" if len(rows) == 1 else f"{len(able)} of {count_of(len(rows), 'heat pump')}"
     return (
         f"{who} can stay {action} for {span} minutes without leaving comfort, with "
-        f"{rows['confidence'].iloc[0]:.0%} confidence for each home. That moves {able['firm_kwh'].sum():.1f} kWh firm."
+        f"{rows['confidence'].iloc[0]:.0%} confidence for each home. Held for as long as comfort allows, that is "
+        f"expected to move {able['expected_kwh'].sum():.1f} kWh, of which {able['firm_kwh'].sum():.1f} is firm."
     )
 
 
@@ -49,7 +50,7 @@ def describe_answer(
         return nothing_to_say(_TITLE, failures)
     section = Section(_TITLE, True)
     section.lead = [_sentence(flexibility[flexibility["mode"] == m], n.lower()) for m, n in _MODES.items()]
-    section.attention = by_reason(failures) + by_reason(zip(flexibility["site"], flexibility["note"], strict=True))
+    section.attention = by_reason([*failures.items(), *notes_of(flexibility)])
     labels = {
         "site": "Home",
         "mode": "Mode",

@@ -18,10 +18,9 @@ def describe_answer(cases: pd.DataFrame, notes: Sequence[str]) -> Section:
     central = flexible[flexible["estimate"] == "mean"].set_index(keys)
     band, savings = flexible.groupby(keys)["total_saving_bn"].agg(["min", "max"]), central["total_saving_bn"]
     section.lead = [
-        f"In a model with illustrative costs, preheating of {cell(central['shiftable_kwh'].iloc[0])} "
-        "kWh a home and day "
-        f"saves {cell(savings.min())} to {cell(savings.max())} bn GBP a year, by carbon cap and share "
-        "of flexible homes."
+        f"In a model with illustrative costs, preheating of {cell(central['shiftable_kwh'].iloc[0])} kWh a home and "
+        f"day saves {cell(savings.min())} to {cell(savings.max())} bn GBP a year, by carbon cap and share of "
+        "flexible homes."
     ]
     labels = [f"{cap:g} g/kWh,<br>{share:.0%} flexible" for cap, share in central.index]
     figure = figures.blank("Carbon cap and share of homes", "Saving (bn GBP a year)", barmode="relative")

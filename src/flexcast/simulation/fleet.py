@@ -80,7 +80,8 @@ class SimulatedFleet:
             table = trial_readings(home, events[events["site"] == site], self.timezone)
         else:
             table = home.readings()
-        return table[table.index < self.end]
+        table = table[table.index < self.end]
+        return table.loc[:, table.any()]  # a boiler that never fired has no meter
 
     def table(self, name: str) -> pd.DataFrame:
         """A shared input table; one that is not simulated has no columns."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from flexcast.calendar import MINUTE, hour_of_day, in_cheap_window, utc_grid
@@ -29,9 +30,10 @@ def trial_readings(home: SimulatedHome, events: pd.DataFrame, timezone: str) -> 
     for event in events.to_dict("records"):
         half_hours = utc_grid(event["start"], event["end"], 30 * MINUTE)
         cheap = in_cheap_window(hour_of_day(half_hours, timezone), event["tariff"])
+        turns = np.flatnonzero(np.r_[True, np.diff(cheap)])
         changes += [
-            Intervention(start, start + 30 * MINUTE, setpoint_change_c=_PREHEAT_C if is_cheap else _COAST_C)
-            for start, is_cheap in zip(half_hours, cheap, strict=True)
+            Intervention(half_hours[turn], end, setpoint_change_c=_PREHEAT_C if cheap[turn] else _COAST_C)
+            for turn, end in zip(turns, [*half_hours[turns[1:]], event["end"]], strict=True)
         ]
     table = replace(home, history=tuple(changes)).readings()
     table = table.filter(["heat_kw", "heat_pump_heat_kw", "boiler_heat_kw"])

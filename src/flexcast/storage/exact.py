@@ -33,9 +33,8 @@ def linear_plan(terms: Terms, demand_kw: np.ndarray) -> np.ndarray:
     cost[-1] = -terms.end_value
     high = np.r_[terms.pump_kw, terms.backup_kw, np.repeat([np.inf, terms.store_kw, terms.store_kwh], steps)]
     low = np.repeat([0, 0, 0, -terms.store_kw, 0], steps)
-    return linprog(cost, A_eq=sparse.block_array(rows), b_eq=np.r_[demand_kw, carried], bounds=np.c_[low, high]).x[
-        -steps:
-    ]
+    found = linprog(cost, A_eq=sparse.block_array(rows), b_eq=np.r_[demand_kw, carried], bounds=np.c_[low, high])
+    return found.x[-steps:]
 
 
 def _smaller(model: Any, first: Any, second: Any, apart: float) -> Any:

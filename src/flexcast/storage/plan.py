@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flexcast.building.features import HISTORY, Series, Windows
-from flexcast.calendar import DAY, HOUR, MINUTE, midnight, next_day, step_of
+from flexcast.calendar import DAY, HOUR, midnight, next_day, step_of
 from flexcast.errors import NotEnoughDataError
 from flexcast.learning.artefact import storable
 from flexcast.options import RunSettings
@@ -16,7 +16,7 @@ from flexcast.storage.scenarios import HEAT, Scenarios, heat_table
 from flexcast.storage.search import search_plan
 from flexcast.storage.settings import SchedulingSettings
 from flexcast.storage.tariff import Tariff, day_terms, with_next_night
-from flexcast.tables import RECOMMENDED, end_of_data, has, summarise_samples
+from flexcast.tables import RECOMMENDED, end_of_data, has, require_step, summarise_samples
 
 _MAX_GAP = 3 * DAY
 
@@ -36,9 +36,8 @@ def solve(terms: Terms, demand_kw: np.ndarray, settings: SchedulingSettings) -> 
     if settings.solver == "search":
         return targets, np.nan
     solved = exact_plan(terms, demand_kw, settings.time_limit_s)
-    return (
-        solved.targets if solved.objective < Replay.of(terms, targets, demand_kw).objective else targets
-    ), solved.gap
+    better = solved.objective < Replay.of(terms, targets, demand_kw).objective
+    return solved.targets if better else targets, solved.gap
 
 
 def _scenarios(
@@ -63,8 +62,7 @@ def plan_home(
 ) -> pd.DataFrame:
     """The store holds `plant.initial_kwh` at the first step."""
     heat, zone, step = heat_table(home), run.timezone, step_of(home)
-    if step != model.step:
-        raise NotEnoughDataError(f"is no longer logged every {model.step // MINUTE} minutes. Train again")
+    require_step(home, model.step)
     now = run.now or end_of_data(heat)
     heat = heat.assign(**{HEAT: heat[HEAT].where(heat.index + step <= now)})
     if (last := heat[HEAT].last_valid_index()) is None or now - last > _MAX_GAP:
@@ -94,13 +92,6 @@ def plan_home(
     price = rows["price"].to_numpy()
     columns = {"timestamp": rows.index, "method": RECOMMENDED, "target_kwh": targets, **done}
     columns |= {"price_per_kwh": price, "cost": done["electric_kw"] * price * terms.hours}
-    return pd.DataFrame(
-        columns
-        | summarise_samples(paths, "heat_")
-        | {
-            "plant_heat_pump_kw": plant.heat_pump_kw,
-            "plant_store_kwh": plant.store_kwh,
-            "gap": gap,
-            "note": "; ".join(notes),
-        }
-    )
+    columns |= summarise_samples(paths, "heat_")
+    columns |= {"plant_heat_pump_kw": plant.heat_pump_kw, "plant_store_kwh": plant.store_kwh}
+    return pd.DataFrame(columns).assign(gap=gap, note="; ".join(notes))

@@ -59,7 +59,6 @@ def day_terms(
     weights = settings.controller, settings.peak_weight, settings.risk_weight
     terms = terms_of(plant, rows["planned"].to_numpy(), step / HOUR, *weights, rows["outdoor_c"].to_numpy())
     heat_price = (terms.price + terms.peak_weight * terms.pump_kw / terms.cop) / terms.cop
-    night = heat_price[hour_of_day(pd.DatetimeIndex(rows.index), timezone) < _NIGHT_HOURS][
-        -_NIGHT_HOURS * (HOUR // step) :
-    ]
+    nights = heat_price[hour_of_day(pd.DatetimeIndex(rows.index), timezone) < _NIGHT_HOURS]
+    night = nights[-_NIGHT_HOURS * (HOUR // step) :]
     return terms._replace(end_value=float(np.mean(night) if len(night) else heat_price.min()))

@@ -38,9 +38,8 @@ def _typical_days(days: np.ndarray, stress: np.ndarray, count: int) -> tuple[np.
     hard = np.unique(np.argsort(-stress, axis=1)[:, : count // 12])
     rest = np.setdiff1d(np.arange(len(days)), hard)
     clusters = KMeans(count - len(hard), n_init=3, random_state=0).fit(days[rest])
-    return np.r_[hard, rest[clusters.transform(days[rest]).argmin(axis=0)]], np.r_[
-        np.ones(len(hard)), np.bincount(clusters.labels_)
-    ]
+    central = rest[clusters.transform(days[rest]).argmin(axis=0)]
+    return np.r_[hard, central], np.r_[np.ones(len(hard)), np.bincount(clusters.labels_)]
 
 
 def year_of(grid: pd.DataFrame, daily: pd.DataFrame, settings: SystemSettings) -> Year:

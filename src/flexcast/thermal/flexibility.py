@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexcast.calendar import DAY, HOUR, MINUTE, step_of
+from flexcast.calendar import DAY, HOUR, MINUTE
 from flexcast.errors import NotEnoughDataError
-from flexcast.tables import end_of_data, require, stack, summarise_samples, until
+from flexcast.tables import end_of_data, require, require_step, stack, summarise_samples, until
 from flexcast.thermal.features import INPUTS, PROFILE_DAYS, Series, Windows
 from flexcast.thermal.recommended import ThermalModel
 from flexcast.thermal.settings import Comfort, HeatflexSettings
@@ -35,11 +35,7 @@ def comfort_bounds(comfort: Comfort, last_c: float) -> tuple[float, float]:
 def _latest_window(model: ThermalModel, home: pd.DataFrame, as_of: pd.Timestamp) -> tuple[Windows, int]:
     """The last origin with sound inputs, and the steps from it to `as_of`."""
     require(home, INPUTS)
-    if step_of(home) != model.step:
-        raise NotEnoughDataError(
-            f"is now logged every {step_of(home) // MINUTE} minutes, but its model was trained on "
-            f"{model.step // MINUTE}. Train again"
-        )
+    require_step(home, model.step)
     first = min(int(home.index.searchsorted(as_of - (PROFILE_DAYS + 1) * DAY)), len(home) - 2)
     series = Series(until(home.iloc[first:], as_of), model.timezone)
     now = len(series.index)

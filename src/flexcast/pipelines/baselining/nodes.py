@@ -13,9 +13,9 @@ from flexcast.baselines.study import Study, fit_model, run_study
 from flexcast.errors import NotEnoughDataError
 from flexcast.options import RunSettings
 from flexcast.parallel import Mapped
-from flexcast.pipelines.common import chosen
+from flexcast.pipelines.common import age_note, chosen, why_no_model
 from flexcast.simulation.trial import TRIAL
-from flexcast.tables import stack
+from flexcast.tables import remark, stack
 
 Notes = list[tuple[str, str]]
 Panels = dict[str, Panel]
@@ -50,12 +50,14 @@ def measure_events(panels: Panels, models: Mapped[BaselineModel], notes: Notes) 
     notes = list(notes)
     for name, panel in panels.items():
         if name not in models.results:
-            reason = models.failures.get(name, "has no saved model: run once without --tags predict")
-            notes += [(site, reason) for site in _event_sites(panel)]
+            notes += [(site, why_no_model(models, name)) for site in _event_sites(panel)]
         elif panel.events:
             methods = [method for method in panel.settings.methods if models.fresh or method in RULES]
-            studies.append(run_study(panel, models.results[name], methods))
-            notes += studies[-1].notes
+            study = run_study(panel, model := models.results[name], methods)
+            if len(study.tables.delivered) and model.trained_until and panel.end > model.trained_until:
+                study.tables.delivered = remark(study.tables.delivered, age_note(model.trained_until, panel.end))
+            studies.append(study)
+            notes += study.notes
     names = ("baselines", "delivered", "totals", "preheating")
     return *(stack([getattr(study.tables, name) for study in studies]) for name in names), notes
 

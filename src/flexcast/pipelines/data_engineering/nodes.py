@@ -65,5 +65,5 @@ def clean_homes(
         notes.append(unread.frame())
     quality = stack([*notes, shared_quality])
     if len(quality) and (warnings := int((quality["action"] == "warning").sum())):
-        log.warning("Input warnings: %d. See the report, or run flexcast check.", warnings)
+        log.warning("Input warnings: %d. They are in the report and in quality.csv.", warnings)
     return part_of(cleaned.results, itemgetter(0)), quality

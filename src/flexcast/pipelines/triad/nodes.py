@@ -10,6 +10,7 @@ from flexcast.parallel import Mapped
 from flexcast.peaks.calls import hits_against_calls, tally
 from flexcast.peaks.model import GridData, PeakModel, backtest, signal_tomorrow
 from flexcast.peaks.settings import TriadSettings
+from flexcast.pipelines.common import why_no_model
 from flexcast.tables import RECOMMENDED, stack
 
 _GRID = "grid"
@@ -51,7 +52,7 @@ def warn_of_peak(
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Tomorrow's signal, below those of the last backtest."""
     if _GRID not in models.results:
-        return pd.DataFrame(), models.failures or {_GRID: "has no saved model: run once without --tags predict"}
+        return pd.DataFrame(), {_GRID: why_no_model(models, _GRID)}
     try:
         rows = signal_tomorrow(models.results[_GRID], GridData(grid, daily, official, tariffs), settings, run)
     except NotEnoughDataError as error:
