@@ -88,7 +88,7 @@ def describe_answer(
         section.add_figure("Preheating by time of day", figure, text)
     for site, rows in first_sites(baselines[baselines["method"] == RECOMMENDED]):
         rows = rows[rows["timestamp"] >= own.loc[own["site"] == site, "start"].max()]
-        figure = figures.fan_chart(rows, f"{rows['target'].iloc[0]} (kW)", run.timezone, "Baseline")
+        figure = figures.fan_chart(rows, figures.LABELS[rows["target"].iloc[0]], run.timezone, "Baseline")
         section.add_figure("The latest event", figure, site=site)
     return section
 

@@ -15,8 +15,6 @@ from flexcast.tables import RECOMMENDED
 _TITLE = "How much can each home shift tomorrow?"
 _DEVICES = {"heat_pump": "Heat pump", "battery": "Battery", "pv": "PV"}
 _COLOURS = {"down": figures.BLUE, "up": figures.ORANGE}
-_LABELS = {"indoor_c": "Indoor (C)", "heat_pump_kw": "Heat pump (kW)", "pv_kw": "PV (kW)"}
-_LABELS |= {"other_load_kw": "Other loads (kW)", "load_kw": "Whole home (kW)"}
 
 
 def _map_figure(rows: pd.DataFrame, y_title: str, timezone: str, prefix: str = "") -> go.Figure:
@@ -61,9 +59,9 @@ def describe_answer(
             figure = _map_figure(own, "Energy shifted (kWh)", run.timezone)
             section.add_figure(_DEVICES[str(device)], figure, texts[str(device)], site)
             if own["drift_mean"].notna().any():
-                figure = _map_figure(own, "Drift during the action (C)", run.timezone, "drift_")
+                figure = _map_figure(own, "Drift during the action (°C)", run.timezone, "drift_")
                 chance = own["breach_chance"].max()
-                text = f"ASHRAE 55 allows 2.2 C in an hour. The chance of a breach is at most {chance:.0%}."
+                text = f"ASHRAE 55 allows 2.2 °C in an hour. The chance of a breach is at most {chance:.0%}."
                 section.add_figure("Room temperature", figure, text, site)
     return section
 
@@ -92,6 +90,6 @@ def describe_evidence(
     for site, rows in first_sites(daily):
         for target, own in rows.groupby("target", sort=False):
             own = own[own["timestamp"] > own["timestamp"].max() - pd.Timedelta(days=3)]
-            label = _LABELS[str(target)]
+            label = figures.LABELS[str(target)]
             section.add_figure(f"Day ahead: {label}", figures.fan_chart(own, label, run.timezone), site=site)
     return section

@@ -13,6 +13,15 @@ from flexcast.tables import LEVELS, QUANTILES, RECOMMENDED
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777")
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
 INK = "#1b1f24"
+LABELS = {
+    "indoor_c": "Indoor (°C)",
+    "heat_pump_kw": "Heat pump (kW)",
+    "other_load_kw": "Other loads (kW)",
+    "pv_kw": "PV (kW)",
+    "load_kw": "Whole home (kW)",
+    "heat_kw": "Heat (kW)",
+    "heat_pump_heat_kw": "Heat pump's heat (kW)",
+}
 
 
 def blank(x_title: str, y_title: str, **layout: Any) -> go.Figure:
