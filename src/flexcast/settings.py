@@ -12,6 +12,8 @@ os.environ.setdefault("KEDRO_DISABLE_TELEMETRY", "true")
 # namespace reading another namespace's dataset.
 warnings.filterwarnings("ignore", message=r"register_new_resolver\(\) is deprecated")
 warnings.filterwarnings("ignore", message="One or more dataset names contain '.'")
+# Kedro is capped below the release that removes the option.
+warnings.filterwarnings("ignore", message="Option '--pipeline' is deprecated")
 # A scoring node loses its wrapped name when it is sent to a ParallelRunner worker; it has a name of its own.
 warnings.filterwarnings("ignore", message="The node producing outputs .* is made from a 'partial'")
 

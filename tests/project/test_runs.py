@@ -9,7 +9,7 @@ import pytest
 import yaml
 from filelock import FileLock
 
-from flexcast.errors import NotEnoughDataError, SettingsError, StorageError
+from flexcast.errors import FlexcastError, NotEnoughDataError, SettingsError, StorageError
 from flexcast.project.config import ConfigLoader, default_conf
 from flexcast.project.parameters import Parameters
 from flexcast.scoring.scorer import SCORE_COLUMNS
@@ -92,7 +92,7 @@ def test_predict_without_a_model_says_what_to_do(run_kedro):
     with pytest.raises(NotEnoughDataError, match="no saved model: run once without --tags predict"):
         run_kedro("heatflex", ["predict"])
     with pytest.raises(NotEnoughDataError, match="No model is saved in output_dir"):
-        run_kedro(tags=["predict"])
+        run_kedro(tags=["predict"], simulation={"trial_homes": 0})
 
 
 def test_a_catalog_entry_is_scored_with_no_new_code(run_kedro, tmp_path):
@@ -118,6 +118,7 @@ def test_kedro_takes_both_spellings(tmp_path, option):
     done = command("kedro", "run", option, "data_engineering", "--env", "test", "--params", f"output_dir={tmp_path}")
     assert done.returncode == 0, done.stderr
     assert done.stdout.strip() == f"Report: {tmp_path}/results/report.html"
+    assert "Warning" not in done.stderr
 
 
 def test_init_check_and_a_plain_error(tmp_path):
@@ -139,3 +140,16 @@ def test_check_loads_no_torch():
         "import sys, flexcast.cli, flexcast.readers.check; sys.exit('torch' in sys.modules or 'kedro' in sys.modules)"
     )
     assert command("python", "-c", code).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tags": ["predcit"]}, "No tag is called 'predcit'. Did you mean 'predict'"),
+        ({"load_versions": {"heatflex.model": "x"}}, "Did you mean 'heatflex.models'"),
+        ({"tags": ["predict"], "load_versions": {"heatflex.models": "x"}}, "has no version x. The latest are: none"),
+    ],
+)
+def test_a_slip_in_the_options_is_named(run_kedro, options, message):
+    with pytest.raises(FlexcastError, match=message):
+        run_kedro("heatflex", **options)

@@ -63,11 +63,13 @@ class Stored(AbstractVersionedDataset):
             path = Path(self._filepath) / "none"
         if path.exists():
             return path
+        if self._version and self._version.load:
+            saved = ", ".join(Path(each).parent.name for each in self._get_versions()[:5]) or "none"
+            raise StorageError(f"{self._filepath} has no version {self._version.load}. The latest are: {saved}.")
         if self._optional:
             return None
-        wanted = f" in version {self._version.load}" if self._version and self._version.load else ""
         raise StorageError(
-            f"Nothing is saved at {self._filepath}{wanted}. Run the whole pipeline once, without --tags and "
+            f"Nothing is saved at {self._filepath}. Run the whole pipeline once, without --tags and "
             "with the same output_dir."
         )
 

@@ -14,10 +14,11 @@ from kedro.framework.project import pipelines
 from kedro.framework.session import KedroSession
 
 from flexcast import resume
-from flexcast.errors import FlexcastError, NotEnoughDataError, SettingsError, StorageError, suggest
+from flexcast.errors import FlexcastError, NotEnoughDataError, StorageError
 from flexcast.pipelines.common import NO_MODEL
 from flexcast.project.config import STAGING, ConfigLoader
 from flexcast.project.results import describe_run, publish
+from flexcast.project.selection import check_selection
 
 log = logging.getLogger(__name__)
 
@@ -71,14 +72,10 @@ class Session(KedroSession):
     def run(self, pipeline_name: str | None = None, *args: Any, **options: Any) -> dict[str, Any]:
         named = [pipeline_name] if pipeline_name else (args[0] if args else options.get("pipeline_names")) or []
         with plain_errors():
-            settings = cast(ConfigLoader, self._get_config_loader()).settings
+            config = cast(ConfigLoader, self._get_config_loader())
+            settings = config.settings
             pipelines.configure("flexcast.pipeline_registry")  # this run's catalog may list other forecasts
-            for name in named:
-                if name not in pipelines:
-                    known = sorted(set(pipelines) - {"__default__"})
-                    raise SettingsError(
-                        f"No pipeline is called '{name}'.{suggest(name, known)} Known: {', '.join(known)}."
-                    )
+            check_selection(pipelines, named, config["catalog"], options)
             output, description = Path(settings.output_dir), describe_run(settings)
             with _exclusive(output):
                 outputs = super().run(pipeline_name, *args, **options)
@@ -92,7 +89,7 @@ class Session(KedroSession):
     def _say_what_was_found(self, named: list[str]) -> None:
         """Having no answer is an error for a pipeline asked for by name, and when there is no saved model at all."""
         catalog = self.load_context()._get_catalog(save_version=self.session_id)
-        datasets, from_models = pipelines["__default__"].datasets(), []
+        datasets, untrained = pipelines["__default__"].datasets(), False
         for name in (name for name in pipelines if f"{name}.answer" in datasets):
             section = catalog.load(f"{name}.answer")
             if not section.title or section.earlier_run:
@@ -100,6 +97,6 @@ class Session(KedroSession):
             if section.lacking and name in named:
                 raise NotEnoughDataError(f"{name} has no answer: {section.lacking}")
             log.info("%s: %s", name, f"not run: {section.lacking}" if section.lacking else section.lead[0])
-            from_models += [section.lacking] if f"{name}.models" in datasets else []
-        if all(from_models) and any(NO_MODEL in lacking for lacking in from_models):
+            untrained |= NO_MODEL in section.lacking
+        if untrained and not any(catalog.load(name).results for name in datasets if name.endswith(".models")):
             raise NotEnoughDataError("No model is saved in output_dir. Run once without --tags predict.")

@@ -1,0 +1,31 @@
+"""Checking which part of the project a run asks for, so that a slip gets a message and not a traceback."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from kedro.pipeline import Pipeline
+
+from flexcast.errors import SettingsError, suggest
+
+_FILTERS = ("tags", "from_nodes", "to_nodes", "node_names", "from_inputs", "to_outputs")
+
+
+def _require_known(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            listing = f" Known: {', '.join(sorted(set(known) - {'__default__'}))}." if len(known) < 20 else ""
+            raise SettingsError(f"No {kind} is called '{name}'.{suggest(name, known)}{listing}")
+
+
+def check_selection(
+    pipelines: Mapping[str, Pipeline], named: list[str], datasets: Collection[str], options: Mapping[str, Any]
+) -> None:
+    """`options` are those of `KedroSession.run`."""
+    _require_known("pipeline", named, pipelines)
+    _require_known("dataset", options.get("load_versions") or (), datasets)
+    chosen = sum((pipelines[name] for name in named or ["__default__"]), Pipeline([]))
+    _require_known("tag", options.get("tags") or (), {tag for node in chosen.nodes for tag in node.tags})
+    try:
+        chosen.filter(node_namespaces=options.get("namespaces"), **{name: options.get(name) for name in _FILTERS})
+    except ValueError as error:
+        raise SettingsError(f"{error} kedro viz shows the names.") from None
