@@ -56,6 +56,7 @@ scores:
   type: flexcast.datasets.TableDataset
   filepath: ${run:output_dir}/05_scores/scores.parquet
   versioned: true
+  keep: 3
   publish: ${run:results}/scores.csv
   metadata: {kedro-viz: {layer: scores}}
 

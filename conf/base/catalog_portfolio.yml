@@ -6,9 +6,9 @@ _table: &table
 
 portfolio.forecasts:
   <<: *table
-  filepath: ${run:output_dir}/03_forecasts/portfolio_forecasts.parquet
+  filepath: ${run:output_dir}/04_decisions/portfolio_forecasts.parquet
   metadata:
-    kedro-viz: {layer: forecasts}
+    kedro-viz: {layer: decisions}
     scoring:
       site: fleet
       metrics: [firm_kept, firm_share, mae]

@@ -71,6 +71,6 @@ triad.curve:
 
 triad.signals:
   <<: *table
-  filepath: ${run:output_dir}/04_decisions/triad_signals.parquet
+  filepath: ${run:output_dir}/03_forecasts/triad_signals.parquet
   publish: ${run:results}/triad/signals.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {kedro-viz: {layer: forecasts}}

@@ -31,7 +31,7 @@ from flexcast.readers.settings import CleaningSettings
 from flexcast.readers.sources import Source, Table
 from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.settings import SimulationSettings
-from flexcast.storage.backtest import backtest_home as replay_store
+from flexcast.storage.plan import fit_model as fit_store
 from flexcast.storage.plan import plan_home
 from flexcast.storage.settings import SchedulingSettings
 from flexcast.storage.tariff import Tariff
@@ -119,9 +119,9 @@ def triad(grid: pd.DataFrame, grid_daily: pd.DataFrame | None = None, **keywords
 
 def scheduling(home: pd.DataFrame, prices: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
     """The store's targets from now to the end of tomorrow."""
-    settings, run = _split(SchedulingSettings, {"methods": (), "backtest_days": 1} | keywords)
+    settings, run = _split(SchedulingSettings, keywords)
     home, tariff = _clean(home, "homes", run, "The home"), Tariff(_clean(prices, "prices", run))
-    return plan_home(replay_store(home, tariff, settings, run, run.seed).model, home, tariff, settings, run, run.seed)
+    return plan_home(fit_store(home, settings, run, run.seed), home, tariff, settings, run, run.seed)
 
 
 def portfolio(homes: Mapping[str, pd.DataFrame], **keywords: Any) -> pd.DataFrame:

@@ -153,3 +153,10 @@ def test_check_loads_no_torch():
 def test_a_slip_in_the_options_is_named(run_kedro, options, message):
     with pytest.raises(FlexcastError, match=message):
         run_kedro("heatflex", **options)
+
+
+def test_kedro_viz_shows_every_layer():
+    """It drops them all when a later layer feeds an earlier one."""
+    code = "import pathlib, kedro_viz.server as viz; viz.load_and_populate_data(pathlib.Path.cwd());"
+    code += "print(*viz.data_access_manager.get_sorted_layers_for_registered_pipeline())"
+    assert command("python", "-c", code).stdout.splitlines()[-1] == "raw clean models forecasts decisions scores report"

@@ -7,7 +7,7 @@ from flexcast.learning.artefact import load_model, save_model
 from flexcast.options import RunSettings
 from flexcast.simulation.demand import simulate_demand
 from flexcast.storage.backtest import backtest_home
-from flexcast.storage.plan import plan_home
+from flexcast.storage.plan import fit_model, plan_home
 from flexcast.storage.settings import COMPARATORS, SchedulingSettings
 from flexcast.storage.tariff import Tariff
 
@@ -23,9 +23,14 @@ def tested():
     return backtest_home(HOME, Tariff(PRICES), QUICK, RUN)
 
 
-def plan(tested, as_of, prices=PRICES, home=HOME, settings=QUICK, signals=None):
+@pytest.fixture(scope="module")
+def model():
+    return fit_model(HOME, QUICK, RUN)
+
+
+def plan(model, as_of, prices=PRICES, home=HOME, settings=QUICK, signals=None):
     tariff = Tariff(prices) if signals is None else Tariff(prices, signals)
-    return plan_home(tested.model, home, tariff, settings, RunSettings(timezone=RUN.timezone, as_of=as_of))
+    return plan_home(model, home, tariff, settings, RunSettings(timezone=RUN.timezone, as_of=as_of))
 
 
 def test_the_store_is_carried_over_and_the_money_is_ordered(tested):
@@ -48,32 +53,32 @@ def test_later_demand_changes_no_plan(tested):
     assert early[0] == early[1]
 
 
-def test_an_empty_house_stays_empty(tested, tmp_path):
-    save_model(tested.model, tmp_path / "model")
-    tested.model = load_model(tmp_path / "model")
+def test_an_empty_house_stays_empty(model, tmp_path):
+    save_model(model, tmp_path / "model")
+    model = load_model(tmp_path / "model")
     evenings = []
     for kw in (0.53, 3.0):
         home = HOME.copy()
         home.loc["2025-10-27 06:00":"2025-10-27 14:00"] = kw
-        rows = plan(tested, "2025-10-27T15:00", home=home).set_index("timestamp")
+        rows = plan(model, "2025-10-27T15:00", home=home).set_index("timestamp")
         evenings.append(rows.loc["2025-10-27 19:00", "heat_mean"])
         assert len(rows) == 9 + 24
     assert evenings[0] < 1.5 < 3.5 < evenings[1]
 
 
-def test_a_long_day_is_planned_and_missing_prices_are_named(tested):
-    assert len(plan(tested, "2025-10-26")) == 25
+def test_a_long_day_is_planned_and_missing_prices_are_named(model):
+    assert len(plan(model, "2025-10-26")) == 25
     with pytest.raises(NotEnoughDataError, match="no price for 1 steps from 2025-10-26 12:00"):
-        plan(tested, "2025-10-26", PRICES.mask((INDEX == "2025-10-26 12:30Z")[:, None]))
-    assert "the plan ends today" in plan(tested, "2025-10-27T09:00", PRICES[:"2025-10-27"])["note"][0]
+        plan(model, "2025-10-26", PRICES.mask((INDEX == "2025-10-26 12:30Z")[:, None]))
+    assert "the plan ends today" in plan(model, "2025-10-27T09:00", PRICES[:"2025-10-27"])["note"][0]
 
 
-def test_carbon_and_a_likely_peak_move_the_plan(tested):
+def test_carbon_and_a_likely_peak_move_the_plan(model):
     start, end = pd.Timestamp("2025-10-27 09:00Z"), pd.Timestamp("2025-10-27 11:00Z")
     signals = pd.DataFrame({"method": ["recommended"], "probability": 0.3, "window_start": start, "window_end": end})
     settings = QUICK.model_copy(update={"peak_charge_per_kw": 10, "carbon_price_per_kg": 0.1})
     prices = PRICES.assign(carbon_g_per_kwh=200.0)
     planned = Tariff(prices, signals).on(HOME.index, pd.Timedelta(hours=1), settings)["planned"]
     assert planned["2025-10-27 08:00":"2025-10-27 11:00"].tolist() == pytest.approx([0.17, 1.67, 1.67, 0.17])
-    plain, warned = plan(tested, "2025-10-27"), plan(tested, "2025-10-27", prices, settings=settings, signals=signals)
+    plain, warned = plan(model, "2025-10-27"), plan(model, "2025-10-27", prices, settings=settings, signals=signals)
     assert warned["electric_kw"][9:11].sum() < 0.5 * plain["electric_kw"][9:11].sum()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from operator import attrgetter
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ from kedro.pipeline import Node, Pipeline
 from flexcast.calendar import DAY
 from flexcast.errors import NotEnoughDataError, SettingsError, suggest
 from flexcast.options import RunSettings
-from flexcast.parallel import Mapped, map_sites, part_of
+from flexcast.parallel import Mapped, map_sites
 from flexcast.tables import Lazy, stack_sites
 
 R = TypeVar("R")
@@ -30,16 +29,10 @@ def sections(name: str, module: ModuleType, answer: Sequence[str], evidence: Seq
     """The nodes that turn a pipeline's datasets into its two parts of the report."""
     parts = {"answer": (answer, PREDICT), "evidence": (evidence, BACKTEST)}
     nodes = [
-        Node(
-            getattr(module, f"describe_{part}"),
-            [*inputs, "params:run"],
-            f"{name}.{part}",
-            name=f"{name}_{part}",
-            tags=tag,
-        )
+        Node(getattr(module, f"describe_{part}"), [*inputs, "params:run"], f"{name}.{part}", name=part, tags=tag)
         for part, (inputs, tag) in parts.items()
     ]
-    return group("report", nodes)
+    return group(name, nodes)
 
 
 def chosen(
@@ -95,8 +88,3 @@ def tables_of(mapped: Mapped[Any], *fields: str | int) -> tuple[pd.DataFrame, ..
         return result[field] if isinstance(field, int) else getattr(result, field)
 
     return tuple(stack_sites({site: pick(r, field) for site, r in mapped.results.items()}) for field in fields)
-
-
-def models_of(tested: Mapped[Any]) -> Mapped[Any]:
-    """The `model` of each site's backtest."""
-    return Mapped(part_of(tested.results, attrgetter("model")), tested.failures)

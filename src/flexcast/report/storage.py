@@ -84,7 +84,12 @@ def _add_experiment(section: Section, courses: pd.DataFrame, curves: pd.DataFram
 
 
 def describe_evidence(
-    savings: pd.DataFrame, scores: pd.DataFrame, courses: pd.DataFrame, curves: pd.DataFrame, run: RunSettings
+    savings: pd.DataFrame,
+    scores: pd.DataFrame,
+    failures: Mapping[str, str],
+    courses: pd.DataFrame,
+    curves: pd.DataFrame,
+    run: RunSettings,
 ) -> Section:
     if savings.empty and courses.empty:
         return Section()
@@ -99,7 +104,7 @@ def describe_evidence(
                 f"That saves {cell(saved)} against no store: {saved / best:.0%} of what perfect foresight would."
             )
         section.lead.append("Measured weather stands in for a forecast.")
-        section.attention = by_reason(notes_of(savings))
+        section.attention = by_reason(notes_of(savings)) + [f"No backtest for {line}" for line in by_reason(failures)]
         section.add_table(
             "The money", table.rename(columns=labels).rename_axis("Method").reset_index(), "Sums over homes."
         )

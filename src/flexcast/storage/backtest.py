@@ -13,7 +13,7 @@ from flexcast.options import RunSettings
 from flexcast.scoring.metrics import energy_score_of
 from flexcast.storage.exact import linear_plan
 from flexcast.storage.networks import DemandNetwork
-from flexcast.storage.plan import StoreModel, solve
+from flexcast.storage.plan import solve, usual_demand
 from flexcast.storage.plant import Replay, Terms
 from flexcast.storage.scenarios import HEAT, Scenarios, conditions, heat_table, similar_days
 from flexcast.storage.search import search_plan
@@ -26,7 +26,6 @@ _NETWORKS, _BEST = ("standard_network", "bnn"), "perfect_foresight"
 
 @dataclass
 class Backtest:
-    model: StoreModel
     replay: pd.DataFrame
     forecasts: pd.DataFrame
     money: pd.DataFrame
@@ -124,8 +123,7 @@ def backtest_home(
     series, earlier = Series(heat, zone, run.holidays, end), heat[HEAT][heat.index < start].dropna()
     rows = tariff.on(series.index, step, settings)
     rows = rows.assign(outdoor_c=series.inputs["outdoor_c"], heat=series.measured[HEAT])
-    usual_kw = earlier.quantile(np.linspace(0, 1, 21))
-    ledger = _Ledger(settings.plant.sized_for(usual_kw), step, settings, zone)
+    ledger = _Ledger(settings.plant.sized_for(usual_demand(earlier)), step, settings, zone)
     every = answerable(Windows(series, HEAT, "day_ahead", series.origins("day_ahead", start, midnight(end, zone))))
     needed = {"heat": "heat", "planned": "prices"} | ({"outdoor_c": "outdoor_c"} if settings.plant.cop_per_c else {})
     days, forecasts, skipped, origins = [], [], [], series.index[every.origins]
@@ -145,5 +143,4 @@ def backtest_home(
             ledger.add_day(today, drawn)
             days.append(today)
     replay, money = ledger.close(pd.concat(days), skipped) if days else (pd.DataFrame(), pd.DataFrame())
-    final = Scenarios.fit(training_windows(heat[heat.index < end], HEAT, "day_ahead", run), settings.trees, seed)
-    return Backtest(StoreModel(step, end, final, usual_kw.to_numpy()), replay, stack(forecasts), money)
+    return Backtest(replay, stack(forecasts), money)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flexcast.building.features import HISTORY, Series, Windows
+from flexcast.building.rolling import training_windows
 from flexcast.calendar import DAY, HOUR, midnight, next_day, step_of
 from flexcast.errors import NotEnoughDataError
 from flexcast.learning.artefact import storable
@@ -28,6 +29,18 @@ class StoreModel:
     trained_until: pd.Timestamp
     scenarios: Scenarios
     usual_kw: np.ndarray  # every fifth percentile of the demand, to size a plant by
+
+
+def usual_demand(heat_kw: pd.Series) -> pd.Series:
+    return heat_kw.quantile(np.linspace(0, 1, 21))
+
+
+def fit_model(home: pd.DataFrame, settings: SchedulingSettings, run: RunSettings, seed: int = 0) -> StoreModel:
+    """From all of the home's readings."""
+    heat = heat_table(home)
+    end = end_of_data(heat)
+    scenarios = Scenarios.fit(training_windows(heat[heat.index < end], HEAT, "day_ahead", run), settings.trees, seed)
+    return StoreModel(step_of(home), end, scenarios, usual_demand(heat[HEAT]).to_numpy())
 
 
 def solve(terms: Terms, demand_kw: np.ndarray, settings: SchedulingSettings) -> tuple[np.ndarray, float]:

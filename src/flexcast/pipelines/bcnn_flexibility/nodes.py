@@ -1,6 +1,7 @@
 """Nodes of `bcnn_flexibility`."""
 
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -9,8 +10,8 @@ from flexcast.building.flexibility import flexibility_map
 from flexcast.building.model import Backtest, BuildingModel, backtest_home
 from flexcast.building.settings import BcnnSettings
 from flexcast.options import RunSettings
-from flexcast.parallel import Mapped, map_sites, site_seed
-from flexcast.pipelines.common import age_note, chosen, map_with_models, models_of, tables_of
+from flexcast.parallel import Mapped, map_sites, part_of, site_seed
+from flexcast.pipelines.common import age_note, chosen, map_with_models, tables_of
 from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.testbed import TESTBED, true_map
 from flexcast.tables import end_of_data, remark
@@ -25,7 +26,8 @@ def roll_forecasts(homes: Homes, settings: BcnnSettings, run: RunSettings) -> tu
         return backtest_home(home, settings, run, site_seed(run.seed, site))
 
     tested = map_sites(backtest, chosen(homes, settings.sites, run, TESTBED), run, "bcnn_flexibility: rolling")
-    return models_of(tested), *tables_of(tested, "forecasts", "capacities", "search")
+    models = Mapped(part_of(tested.results, attrgetter("model")), tested.failures)
+    return models, *tables_of(tested, "forecasts", "capacities", "search")
 
 
 def map_flexibility(

@@ -20,4 +20,4 @@ def create_pipeline() -> Pipeline:
         ),
     ]
     section = Node(describe_quality, ["quality", "params:run"], "data_engineering.evidence", name="describe_quality")
-    return (group("data_engineering", cleaning) + group("report", [section])).tag(PREDICT)
+    return group("data_engineering", [*cleaning, section]).tag(PREDICT)

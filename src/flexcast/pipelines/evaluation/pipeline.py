@@ -21,23 +21,25 @@ def _scores_of(dataset: str) -> str:
 
 
 def create_scoring(catalog: dict[str, Any]) -> Pipeline:
-    """A dataset's scores are filed under the part of its name before the dot."""
-    nodes = []
+    """A dataset's node and scores are filed under the part of its name before the dot."""
+    parts = []
     for dataset, scoring in _scored(catalog).items():
         pipeline = dataset.partition(".")[0]
         scorer = update_wrapper(partial(score, scoring=scoring, pipeline=pipeline), score)
-        name = f"score_{dataset.replace('.', '_')}"
-        nodes.append(Node(scorer, dataset, _scores_of(dataset), name=name, tags=[pipeline, BACKTEST]))
-    return group("evaluation", nodes)
+        name = f"score_{dataset.rpartition('.')[2]}"
+        parts.append(
+            group(pipeline, [Node(scorer, dataset, _scores_of(dataset), name=name, tags=[pipeline, BACKTEST])])
+        )
+    return Pipeline(parts)
 
 
 def create_collection(catalog: dict[str, Any]) -> Pipeline:
     inputs = [_scores_of(dataset) for dataset in _scored(catalog)]
-    return group("evaluation", [Node(collect_scores, inputs, "scores", name="collect_scores", tags=BACKTEST)])
+    return Pipeline([Node(collect_scores, inputs, "scores", name="collect_scores", tags=BACKTEST)])
 
 
 def create_report(questions: list[str]) -> Pipeline:
     """The sections are optional datasets, so the same node serves whichever pipelines run."""
     sections = [f"{name}.{part}" for part in ("answer", "evidence") for name in questions]
     inputs = ["params:run", *sections, "data_engineering.evidence"]
-    return group("report", [Node(render_page, inputs, "report_page", name="render_page", tags=[PREDICT, BACKTEST])])
+    return Pipeline([Node(render_page, inputs, "report_page", name="render_page", tags=[PREDICT, BACKTEST])])

@@ -7,15 +7,22 @@ import pandas as pd
 
 from flexcast.options import RunSettings
 from flexcast.parallel import Mapped, map_sites, site_seed
-from flexcast.pipelines.common import age_note, chosen, map_with_models, models_of, tables_of
+from flexcast.pipelines.common import age_note, chosen, map_with_models, tables_of
 from flexcast.storage.backtest import Backtest, backtest_home
 from flexcast.storage.experiment import run_experiment
-from flexcast.storage.plan import StoreModel, plan_home
+from flexcast.storage.plan import StoreModel, fit_model, plan_home
 from flexcast.storage.settings import SchedulingSettings
 from flexcast.storage.tariff import Tariff
 from flexcast.tables import end_of_data, remark
 
 Homes = Mapping[str, pd.DataFrame]
+
+
+def fit_models(homes: Homes, settings: SchedulingSettings, run: RunSettings) -> Mapped[StoreModel]:
+    def fit(site: str, home: pd.DataFrame) -> StoreModel:
+        return fit_model(home, settings, run, site_seed(run.seed, site))
+
+    return map_sites(fit, chosen(homes, settings.sites, run), run, "scheduling: training")
 
 
 def replay_plans(
@@ -25,7 +32,7 @@ def replay_plans(
         return backtest_home(home, Tariff(prices, signals), settings, run, site_seed(run.seed, site))
 
     tested = map_sites(backtest, chosen(homes, settings.sites, run), run, "scheduling: replaying")
-    return models_of(tested), *tables_of(tested, "replay", "forecasts", "money")
+    return *tables_of(tested, "replay", "forecasts", "money"), tested.failures
 
 
 def plan_stores(

@@ -9,5 +9,5 @@ def create_pipeline() -> Pipeline:
     inputs = ["grid", "grid_daily", "baselining.delivered", "baselining.totals", "params:system_value"]
     outputs = ["system_value.cases", "system_value.notes"]
     study = Node(value_preheating, inputs, outputs, name="value_preheating")
-    section = Node(describe_answer, outputs, "system_value.answer", name="system_value_answer")
-    return (group("system_value", [study]) + group("report", [section])).tag(BACKTEST)
+    section = Node(describe_answer, outputs, "system_value.answer", name="answer")
+    return group("system_value", [study, section]).tag(BACKTEST)
