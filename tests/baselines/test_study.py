@@ -97,3 +97,14 @@ def test_homes_that_err_together_get_a_wider_sum():
         spreads.append(sum(copula.errors(model, home, 0) for home, model in enumerate(models)).std())
     assert spreads[1] == pytest.approx(np.sqrt(30 + 30 * 29 / 2), rel=0.15)
     assert spreads[0] < spreads[1] / 2
+
+
+def test_preheating_on_the_boiler_counts_except_in_the_published_method(homes):
+    site, events = "trial_01", FLEET.events().head(1)
+    by_pump, by_boiler = (
+        study(
+            {site: homes[site].assign(heat_pump_heat_kw=share * homes[site]["heat_kw"])}, events, ["bdbl"]
+        ).tables.delivered.set_index("method")["preheating_mean"]
+        for share in (1, 0)
+    )
+    assert by_boiler["recommended"] == by_pump["recommended"] > 0 > by_boiler["bdbl"]

@@ -47,8 +47,8 @@ class _Energy:
 class _Window:
     """One event under one method."""
 
-    def __init__(self, panel: Panel, outcome: Outcome, number: int) -> None:
-        self.panel, self.outcome, self.number = panel, outcome, number
+    def __init__(self, panel: Panel, outcome: Outcome, number: int, as_published: bool) -> None:
+        self.panel, self.outcome, self.number, self.as_published = panel, outcome, number, as_published
         self.event: Event = outcome.events[number]
         self.positions = outcome.positions[number]
         self.metered = self._column(panel.metered_kw)
@@ -79,9 +79,10 @@ class _Window:
         return steps & ~behind.any(axis=1) & (np.cumsum(steps & behind[:, 0]) == 0 if part == "rebound" else True)
 
     def used_kw(self, part: str) -> np.ndarray:
-        """On a tariff only the heat pump's heat counts as preheating, where it is metered apart."""
+        """The paper's preheating is the heat pump's heat less the baseline of all heat: too low if a boiler runs."""
         pump = self._column(self.panel.heat_pump_heat_kw)
-        return pump if part == "preheating" and self.event.tariff and not np.isnan(pump).all() else self.metered
+        pump_only = self.as_published and part == "preheating" and self.event.tariff and not np.isnan(pump).all()
+        return pump if pump_only else self.metered
 
     def energy(self, part: str, copula: Copula) -> _Energy:
         """Delivered is baseline less meter; preheating and rebound are meter less baseline."""
@@ -162,7 +163,8 @@ def _profile(windows: Sequence[_Window]) -> pd.DataFrame:
 
 
 def _method_tables(panel: Panel, method: str, outcomes: Sequence[Outcome]) -> list[pd.DataFrame]:
-    windows = [_Window(panel, outcome, number) for outcome in outcomes for number in range(len(outcome.events))]
+    published = method.startswith("bdbl")
+    windows = [_Window(panel, each, number, published) for each in outcomes for number in range(len(each.events))]
     windows.sort(key=lambda window: (window.event.home, window.event.start))
     if not windows:
         return [pd.DataFrame()] * 4
@@ -190,7 +192,7 @@ def _method_tables(panel: Panel, method: str, outcomes: Sequence[Outcome]) -> li
     rows = pd.DataFrame({name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
     homes, stamps = rows.pop("home").to_numpy(), panel.index[rows.pop("position")]
     labels = {"site": np.array(panel.sites)[homes], "target": np.array(panel.targets)[homes], "timestamp": stamps}
-    profile = _profile(windows) if method == RECOMMENDED or method.startswith("bdbl") else pd.DataFrame()
+    profile = _profile(windows) if method == RECOMMENDED or published else pd.DataFrame()
     return [pd.DataFrame(labels).join(rows), pd.DataFrame(events), pd.DataFrame(totals), profile]
 
 

@@ -40,7 +40,7 @@ class SimulatedFleet:
         return [f"{kind}{number:02d}" for kind, count in counts.items() for number in range(1, count + 1)]
 
     def events(self) -> pd.DataFrame:
-        return trial_events([site for site in self.sites if site.startswith(TRIAL)], self.day, self.settings.days)
+        return _events(self).copy()
 
     def day(self, number: int) -> pd.Timestamp:
         """The local midnight that starts a day, counted from 0."""
@@ -98,3 +98,8 @@ class SimulatedFleet:
             tables = simulate_grid(weather["outdoor_c"], self.end, self.settings.grid_winters, self.timezone, rng)
             return tables[name == "grid_daily"]
         return pd.DataFrame()
+
+
+@lru_cache(maxsize=1)
+def _events(fleet: SimulatedFleet) -> pd.DataFrame:
+    return trial_events([site for site in fleet.sites if site.startswith(TRIAL)], fleet.day, fleet.settings.days)
