@@ -183,11 +183,11 @@ def _step_times() -> tuple[float, float]:
         return seconds(fused, 15), seconds(blitz, 15)
 
 
-def _speed() -> str:
+def speed() -> Iterator[str]:
     panel = panel_of("swiss_households", hourly=False)
     trial = panel.with_placebo(draw_placebos(panel))
     whole, (fused, blitz) = seconds(lambda: study_of(trial, SETTINGS.methods)), _step_times()
-    return (
+    yield (
         f"Training and measuring {len(trial.events)} households' events of {96 * HOUR // DAY} days, at 15 minutes, "
         f"takes {whole:.0f} s with the default methods. A training step at the paper's size takes {1e3 * fused:.1f} ms "
         f"on the fused kernel, {blitz / fused:.0f} times faster than on Blitz's own layer."
@@ -197,9 +197,11 @@ def _speed() -> str:
 def measure() -> Iterator[str]:
     for name in _SEEDS:
         yield from _placebos(name)
+
+
+def checks() -> Iterator[str]:
     cold = summary(*study_of(cold_spell(panel_of("swiss_households")), ["high5of10", "gradient_boosting", "bdbl"]))
     yield "24 of those households in their coldest four days:\n\n" + markdown(cold, "Method")
     yield _published()
     yield from _quebec()
     yield _simulated()
-    yield _speed()

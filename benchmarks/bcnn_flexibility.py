@@ -84,10 +84,10 @@ def _testbed(name: str, case: tuple[str, int]) -> dict[str, float]:
     }
 
 
-def simulated() -> str:
+def simulated() -> Iterator[str]:
     homes = {f"{kind}, profile {n + 1}": (kind, n) for kind in ("fixed", "random") for n in (0, 1)}
     table = markdown(pd.DataFrame(each(_testbed, homes)).T, "Occupancy")
-    return f"Simulated: R2 of the heat pump's capacity.\n\n{table}"
+    yield f"Simulated: R2 of the heat pump's capacity.\n\n{table}"
 
 
 def _speed(case: Case) -> str:
@@ -114,5 +114,4 @@ def _speed(case: Case) -> str:
 def measure() -> Iterator[str]:
     homes = cases()
     yield from tables(stack(each(scores_of, homes).values()))
-    yield simulated()
     yield _speed(list(homes.values())[-1])

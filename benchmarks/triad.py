@@ -3,17 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.common import markdown, public_data, seconds
 from flexcast.options import RunSettings
 from flexcast.peaks.calls import tally
+from flexcast.peaks.days import daily_table
 from flexcast.peaks.model import GridData, backtest, signal_tomorrow
 from flexcast.peaks.settings import DEMAND_METHODS, FILTERS, TriadSettings
 from flexcast.readers.folder import open_folder
 from flexcast.readers.settings import CleaningSettings
+from flexcast.report.figures import by_method
 from flexcast.scoring.metrics import METRICS
-from flexcast.tables import RECOMMENDED
+from flexcast.tables import RECOMMENDED, stack
 
 LONDON = "Europe/London"
 
@@ -66,3 +69,32 @@ def measure() -> Iterator[str]:
     winter, model = seconds(lambda: backtest(gb, settings, run)), backtest(gb, settings, run).model
     one = seconds(lambda: signal_tomorrow(model, gb, settings, run), 3)
     yield f"A winter's backtest, with the LSTM, takes {winter:.1f} s; tomorrow's signal {one:.2f} s."
+
+
+def validation() -> Iterator[str]:
+    """The earlier winters have no archive of forecasts, so the outturn with a simulated error of 1.6% stands in."""
+    gb, settings = read_grid("gb_grid", LONDON), TriadSettings(methods=("ema_soft",), paths=1500)
+    grid, run = gb.grid[["demand_mw"]], RunSettings(timezone=LONDON, backtest_start="2010-11-01", as_of="2018-03-01")
+    peak, tables = daily_table(grid, pd.DataFrame(), settings.charged, run)["peak_mw"], []
+    for seed in range(8):
+        errors = 0.016 * np.random.default_rng(seed).standard_t(6, len(peak)) / np.sqrt(1.5)
+        daily = pd.DataFrame({"peak_forecast_mw": peak * np.exp(errors)})
+        own = by_method(backtest(GridData(grid, daily, gb.official), settings, run).signals)
+        tables.append(own[RECOMMENDED].assign(margin=own["ema_soft"]["margin"].fillna(-1).to_numpy()))
+    days = stack(tables)
+    chance, margin, seasons = days["probability"], days["margin"], len(tables) * days["season"].nunique()
+    scores = {
+        "The chance": chance,
+        "The EMA margin": margin,
+        "The chance, weighted by the margin": (chance + 0.002) * np.exp(10 * margin.clip(-0.1, 0.1)),
+        "The chance, or the soft filter": chance + 0.05 * ((margin > settings.soft_margin) & (chance > 0.005)),
+    }
+    caught = {
+        f"{calls} calls": {
+            name: 100 * days["actual"][score.nlargest(calls * seasons).index].sum() / days["actual"].sum()
+            for name, score in scores.items()
+        }
+        for calls in (15, 17, 19, 21)
+    }
+    yield "Official Triads of 2010/11 to 2017/18 caught (%), with simulated forecast errors, by calls a winter:"
+    yield markdown(pd.DataFrame(caught), "Days ranked by")
