@@ -83,37 +83,36 @@ def random_case(seed: int, scenarios: int, steps: int) -> tuple[Terms, np.ndarra
     return terms, simulate_demand(scenarios, bool(seed % 4 == 0), rng)[:, hours]
 
 
-def _against_scip(_: str, size: tuple[int, int, int, float]) -> tuple[float, float, float, float]:
+def _against_scip(_: str, size: tuple[int, int, int, float]) -> dict[str, float]:
     terms, demand = random_case(*size[:3])
     objective, start = Replay.of(terms, search_plan(terms, demand), demand).objective, time.perf_counter()
     solved = exact_plan(terms, demand, size[3])
-    return (
-        objective / solved.objective - 1,
-        solved.gap,
-        time.perf_counter() - start,
-        seconds(lambda: search_plan(terms, demand), 3),
-    )
+    scip, ours = time.perf_counter() - start, seconds(lambda: search_plan(terms, demand), 5)
+    found = np.isfinite(solved.objective)
+    return {
+        "Search (s)": ours,
+        "SCIP (s)": scip,
+        "Ratio": scip / ours,
+        "SCIP's gap (%)": 100 * solved.gap if found else np.nan,
+        "Search's cost above SCIP's (%)": 100 * (objective - solved.objective) / abs(solved.objective)
+        if found
+        else np.nan,
+    }
 
 
-def solvers() -> str:
-    small = np.array(list(each(_against_scip, {str(n): (n, 4 + n % 5, 24, 30) for n in range(100, 122)}).values()))
-    closed = small[small[:, 1] < 1e-4]
-    excess, gap, scip, ours = np.array(
-        list(each(_against_scip, {str(n): (n, 50, 24, 60) for n in (120, 121)}).values())
-    ).T
-    large = random_case(1, 50, 96)
-    return (
-        f"On {len(closed)} random cases that SCIP closed, half with negative prices, "
-        f"the search's cost was at most "
-        f"{closed[:, 0].max():.3%} higher. On two cases of 50 scenarios x 24 steps it took "
-        f"{ours.mean():.3f} s, and SCIP, "
-        f"limited to 60 s, at least {(scip / ours).min():,.0f} times as long, for a gap of up to {gap.max():.2%}; the "
-        f"search's cost differed by {excess.min():+.3%} to {excess.max():+.3%}. At 50 x 96 the search takes "
-        f"{seconds(lambda: search_plan(*large), 3):.2f} s."
+def _solvers() -> Iterator[str]:
+    small = pd.DataFrame(each(_against_scip, {str(n): (n, 4 + n % 5, 24, 30) for n in range(100, 122)})).T
+    closed, large = small[small["SCIP's gap (%)"] < 0.01].iloc[:, -1], random_case(1, 50, 96)
+    search_plan(*large)
+    yield (
+        f"On {len(closed)} random cases that SCIP closed, half with negative prices, the search's cost was at most "
+        f"{closed.max():.3f}% higher. At 50 scenarios x 96 steps it takes {seconds(lambda: search_plan(*large), 5):.2f} s. "
+        "At 50 x 24, with SCIP limited to 60 s (blank: it had found no plan):"
     )
+    yield markdown(pd.DataFrame(each(_against_scip, {str(n): (n, 50, 24, 60) for n in range(120, 124)})).T)
 
 
 def measure() -> Iterator[str]:
     yield from tables(list(each(money_of, cases()).values()))
     yield _experiment()
-    yield solvers()
+    yield from _solvers()

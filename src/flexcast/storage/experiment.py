@@ -12,7 +12,7 @@ from flexcast.storage.settings import Plant, SchedulingSettings
 from flexcast.tables import RECOMMENDED, stack
 
 PLANT = Plant(heat_pump_kw=20, backup_kw=50, store_kwh=10, store_kw=15, cop=4, backup_efficiency=0.95)
-_PRICES = np.repeat([0.05, 0.12, 0.08, 0.06, 0.14, 0.09], 4)  # illustrative: the paper only plots its own
+_PRICES = np.repeat([0.05, 0.12, 0.08, 0.06, 0.09, 0.14], 4)  # illustrative; as in the paper, the last are dearest
 _TRAINING_DAYS, _FRESH_DAYS = 100, 60
 
 

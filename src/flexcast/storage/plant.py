@@ -1,6 +1,7 @@
 """The plant and its feedback controller, from the energy balance: heat made + unmet = demand + charge."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,8 @@ from numba import njit
 from flexcast.storage.settings import Controller, Plant
 
 WORST_SHARE = 0.1
+# Nothing that reaches compiled code is missing, and no divisor is zero, which lets its loops be vectorised.
+compiled = partial(njit, cache=True, error_model="numpy", fastmath={"nnan", "nsz", "arcp", "reassoc"})
 
 
 class Terms(NamedTuple):
@@ -68,39 +71,73 @@ def terms_of(
     )
 
 
-@njit(cache=True, inline="always")
-def step(terms: Terms, t: int, level: float, target: float, demand: float) -> tuple[float, float, float, float, float]:
+class Moment(NamedTuple):
+    """The terms of one step. With no arrays in it, a loop over scenarios can be vectorised."""
+
+    price: float
+    cop: float
+    pump_kw: float
+    backup_kw: float
+    charging_kw: float  # what the plant may run at to meet the target
+    hours: float
+    store_kw: float
+    efficiency: float
+    keep: float
+    peak_weight: float
+    unmet_price: float
+
+
+@compiled(inline="always")
+def moment(terms: Terms, t: int) -> Moment:
+    pump, backup = terms.pump_kw[t], terms.backup_kw[t]
+    charging = pump if terms.store_first else pump + backup
+    return Moment(
+        terms.price[t],
+        terms.cop[t],
+        pump,
+        backup,
+        charging,
+        terms.hours,
+        terms.store_kw,
+        terms.efficiency,
+        terms.keep,
+        terms.peak_weight,
+        terms.unmet_price,
+    )
+
+
+@compiled(inline="always")
+def step(now: Moment, level: float, target: float, demand: float) -> tuple[float, float, float, float, float]:
     """The next level, the heat pump's, the backup's and the unmet heat in kW, and the step's objective.
 
     The store is steered towards its target. Demand above the plant's power is drawn from it whatever the
     target; under `store_first`, so is demand above the heat pump's, and the backup never charges it.
     """
-    level *= terms.keep
-    power = terms.pump_kw[t] if terms.store_first else terms.pump_kw[t] + terms.backup_kw[t]
-    charge = min((target - level) / terms.hours, terms.store_kw, power - demand)
-    charge = max(charge, -terms.store_kw, -demand, -level / terms.hours)
-    pump = min(demand + charge, terms.pump_kw[t])
-    backup = min(demand + charge - pump, terms.backup_kw[t])
+    level *= now.keep
+    charge = min((target - level) / now.hours, now.store_kw, now.charging_kw - demand)
+    charge = max(charge, -now.store_kw, -demand, -level / now.hours)
+    pump = min(demand + charge, now.pump_kw)
+    backup = min(demand + charge - pump, now.backup_kw)
     unmet = demand + charge - pump - backup
-    electric = pump / terms.cop[t] + backup / terms.efficiency
-    cost = terms.hours * (electric * (terms.price[t] + terms.peak_weight * electric) + terms.unmet_price * unmet)
-    return max(level + charge * terms.hours, 0.0), pump, backup, unmet, cost
+    electric = pump / now.cop + backup / now.efficiency
+    cost = now.hours * (electric * (now.price + now.peak_weight * electric) + now.unmet_price * unmet)
+    return max(level + charge * now.hours, 0.0), pump, backup, unmet, cost
 
 
-@njit(cache=True)
+@compiled()
 def _roll(terms: Terms, targets: np.ndarray, demand: np.ndarray) -> np.ndarray:
     found = np.empty((5, *demand.shape))
     for s in range(len(demand)):
         level = terms.start_kwh
         for t in range(len(targets)):
-            values = step(terms, t, level, targets[t], demand[s, t])
+            values = step(moment(terms, t), level, targets[t], demand[s, t])
             level = values[0]
             for kind in range(5):
                 found[kind, s, t] = values[kind]
     return found
 
 
-@njit(cache=True)
+@compiled()
 def with_risk(totals: np.ndarray, risk_weight: float) -> float:
     if risk_weight == 0:
         return totals.mean()

@@ -3,24 +3,23 @@
 # ruff: noqa: NPY002 (compiled code has its own random stream behind these calls)
 
 import numpy as np
-from numba import njit
 
-from flexcast.storage.plant import Terms, step, with_risk
+from flexcast.storage.plant import Moment, Terms, compiled, moment, step, with_risk
 
 _LEVELS = 33
 _STEPS_PER_TARGET = 80_000  # the effort, in simulated steps: fixed, so that any machine finds the same plan
 
 
-@njit(cache=True)
+@compiled()
 def _backwards(terms: Terms, demand: np.ndarray) -> np.ndarray:
     """A first plan by dynamic programming, as if each step's demand were independent of the last."""
     grid, targets = np.linspace(0, terms.store_kwh, _LEVELS), np.empty(demand.shape[1])
     value, scale = -terms.end_value * grid, (_LEVELS - 1) / terms.store_kwh
 
     def expected(t: int, level: float, target: float, stride: int) -> float:
-        total = 0.0
+        total, now = 0.0, moment(terms, t)
         for s in range(0, len(demand), stride):
-            after, _, _, _, cost = step(terms, t, level, target, demand[s, t])
+            after, _, _, _, cost = step(now, level, target, demand[s, t])
             low = min(int(after * scale), _LEVELS - 2)
             total += cost + value[low] + (after * scale - low) * (value[low + 1] - value[low])
         return total
@@ -37,39 +36,46 @@ def _backwards(terms: Terms, demand: np.ndarray) -> np.ndarray:
     return targets
 
 
-@njit(cache=True)
+@compiled(inline="always")
 def _rerun(
-    terms: Terms,
-    demand: np.ndarray,
-    targets: np.ndarray,
-    first: int,
-    end: int,
-    state: np.ndarray,
-    totals: np.ndarray,
-    keep: bool,
-) -> int:
-    """Update `totals` for new targets in `first:end`, following each scenario until it rejoins its old course.
+    terms: Terms, demand: np.ndarray, targets: np.ndarray, first: int, end: int, old: np.ndarray, new: np.ndarray
+) -> tuple[int, int]:
+    """Follow new targets in `first:end` until every scenario has rejoined its old course.
 
-    `state` holds each step's opening level and cost, and is rewritten with `keep`. Returns the steps simulated.
+    `old` and `new` hold the opening levels and the costs, as steps x scenarios so that the inner loop is
+    vectorised. Returns the step at which it stopped, and how many scenario steps had changed.
     """
-    work, steps = 0, len(targets)
+    count, work, apart, t = demand.shape[1], 0, 0, first
+    for s in range(count):
+        new[0, first, s] = old[0, first, s]
+    while t < len(targets) and (t < end or apart):
+        work, apart = work + (count if t < end else apart), 0
+        _advance(moment(terms, t), targets[t], demand[t], new[0, t], new[0, t + 1], new[1, t])
+        for s in range(count):
+            apart += abs(new[0, t + 1, s] - old[0, t + 1, s]) > 1e-12
+        t += 1
+    return t, work
+
+
+@compiled(inline="always")
+def _advance(
+    now: Moment, target: float, demand: np.ndarray, level: np.ndarray, after: np.ndarray, cost: np.ndarray
+) -> None:
     for s in range(len(demand)):
-        level, t = state[0, s, first], first
-        while t < steps and (t < end or abs(level - state[0, s, t]) > 1e-12):
-            after, _, _, _, cost = step(terms, t, level, targets[t], demand[s, t])
-            totals[s] += cost - state[1, s, t]
-            if keep:
-                state[0, s, t], state[1, s, t] = level, cost
-            level, t = after, t + 1
-        if t == steps:
-            totals[s] -= terms.end_value * (level - state[0, s, t])
-            if keep:
-                state[0, s, t] = level
-        work += t - first
-    return work
+        after[s], _, _, _, cost[s] = step(now, level[s], target, demand[s])
 
 
-@njit(cache=True)
+@compiled(inline="always")
+def _add_change(terms: Terms, old: np.ndarray, new: np.ndarray, first: int, last: int, totals: np.ndarray) -> None:
+    for t in range(first, last):
+        for s in range(len(totals)):
+            totals[s] += new[1, t, s] - old[1, t, s]
+    if last == len(terms.price):
+        for s in range(len(totals)):
+            totals[s] -= terms.end_value * (new[0, last, s] - old[0, last, s])
+
+
+@compiled()
 def _propose(targets: np.ndarray, size: float) -> tuple[int, int]:
     """Change one run of targets at random, and say which."""
     first, kind = np.random.randint(len(targets)), np.random.random()
@@ -84,30 +90,40 @@ def _propose(targets: np.ndarray, size: float) -> tuple[int, int]:
     return first, end
 
 
-@njit(cache=True)
+@compiled()
 def _improve(
     terms: Terms, demand: np.ndarray, start: np.ndarray, effort: int, heat: float, seed: int
 ) -> tuple[np.ndarray, float]:
     """Simulated annealing, which ends cold. With no `heat` it only ever descends."""
     np.random.seed(seed)
     targets, trial, steps = start.copy(), start.copy(), len(start)
-    state, totals = np.zeros((2, len(demand), steps + 1)), np.zeros(len(demand))
-    state[0, :, 0] = terms.start_kwh
-    _rerun(terms, demand, targets, 0, steps, state, totals, True)
-    now, work, tried = with_risk(totals, terms.risk_weight), 0, totals.copy()
+    demand, totals = demand.T.copy(), np.zeros(len(demand))
+    old, new = np.zeros((2, steps + 1, len(totals))), np.zeros((2, steps + 1, len(totals)))
+    old[0, 0] = terms.start_kwh
+    now, work, tried, first, end = np.inf, 0, totals.copy(), 0, steps
     while work < effort:
+        changed = now == np.inf
+        for t in range(first, end):
+            changed |= trial[t] != targets[t]
+        if changed:
+            last, done = _rerun(terms, demand, trial, first, end, old, new)
+            for s in range(len(totals)):
+                tried[s] = totals[s]
+            _add_change(terms, old, new, first, last, tried)
+            objective, bar = with_risk(tried, terms.risk_weight), now - 1e-12
+            if heat and work < 0.8 * effort:
+                bar -= heat * 1e-4 ** (work / effort) * np.log(np.random.random() + 1e-300)
+            if objective < bar:
+                now, totals, tried = objective, tried, totals
+                for t in range(first, last):
+                    targets[t] = trial[t]
+                    for s in range(len(totals)):
+                        old[0, t + 1, s], old[1, t, s] = new[0, t + 1, s], new[1, t, s]
+            work += done
+        for t in range(first, end):
+            trial[t] = targets[t]
         first, end = _propose(trial, terms.store_kwh)
         work += 8
-        if (trial[first:end] == targets[first:end]).all():
-            continue
-        tried[:] = totals
-        work += _rerun(terms, demand, trial, first, end, state, tried, False)
-        cooled = heat * 1e-4 ** (work / effort) if work < 0.8 * effort else 0.0
-        if with_risk(tried, terms.risk_weight) < now - 1e-12 - cooled * np.log(np.random.random() + 1e-300):
-            targets[first:end] = trial[first:end]
-            work += _rerun(terms, demand, targets, first, end, state, totals, True)
-            now = with_risk(totals, terms.risk_weight)
-        trial[first:end] = targets[first:end]
     return targets, now
 
 
