@@ -34,8 +34,9 @@ def heatflex() -> Iterator[str]:
 
 
 def baselining() -> Iterator[str]:
-    with _run("baselining,system_value", "simulation.homes=1,simulation.testbed_homes=0") as (results, cost):
-        yield f"`baselining` on placebo events in the simulated trial, and `system_value` after it ({cost}):"
+    trial = "simulation.homes=1,simulation.testbed_homes=0,simulation.trial_homes=10,simulation.step_minutes=30"
+    with _run("baselining,system_value", trial) as (results, cost):
+        yield f"`baselining` on placebo events in a simulated trial of ten homes, and then `system_value` ({cost}):"
         labels = {"mse": "MSE", "mae": "MAE", "pinball": "Pinball", "winkler": "Winkler"}
         yield _scores(results, "target == 'heat_kw'", labels | _HELD)
 
