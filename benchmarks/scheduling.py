@@ -107,7 +107,8 @@ def _solvers() -> Iterator[str]:
     yield (
         f"On {len(closed)} random cases that SCIP closed, half with negative prices, the search's cost was at most "
         f"{closed.max():.3f}% higher. At 50 scenarios x 96 steps it takes "
-        f"{seconds(lambda: search_plan(*large), 5):.2f} s. At 50 x 24, with SCIP limited to 60 s (blank: it had found no plan):"
+        f"{seconds(lambda: search_plan(*large), 5):.2f} s. At 50 x 24, with SCIP limited to 60 s "
+        "(blank: it had found no plan):"
     )
     yield markdown(pd.DataFrame(each(_against_scip, {str(n): (n, 50, 24, 60) for n in range(120, 124)})).T)
 

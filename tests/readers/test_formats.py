@@ -110,3 +110,19 @@ def test_energy_survives_any_logging_rate_and_zone(read, values, minutes, zone, 
     table, _ = read(pd.DataFrame({"load_kw": power}, index.tz_convert(zone)), timezone=zone)
     assert table.index[0] == index[0]
     assert table["load_kw"].sum() / 4 == pytest.approx(power.sum() * minutes / 60)
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_a_fault_is_placed_on_its_line_by_either_parser(read, quote):
+    lines = CSV.splitlines()
+    lines[3:3] = ["", ""]
+    lines[9] = lines[9].rpartition(",")[0] + f",{quote}1x{quote}"
+    with pytest.raises(InputError, match="line 12, column 'heat_pump_kw': '1x'"):
+        read("A title\n\n" + "\n".join(lines))
+
+
+def test_a_long_log_is_laid_on_the_grid_in_pieces(read, monkeypatch):
+    monkeypatch.setattr("flexcast.readers.intervals._CHUNK", 7)
+    minutes = pd.date_range(INDEX[0], periods=120, freq="min")
+    home, _ = read(pd.DataFrame({"load_kw": np.arange(120) % 30}, minutes))
+    assert home["load_kw"].tolist() == pytest.approx([7, 22] * 4)

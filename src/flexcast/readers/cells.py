@@ -9,13 +9,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from flexcast.errors import InputError, suggest
 from flexcast.readers.sources import Source
 from flexcast.readers.text import MAX_BYTES, decode, read_bytes, too_large
 
-_HEADER_SEARCH_ROWS = 60
+_HEADER_SEARCH_ROWS, _HEAD_BYTES = 60, 2_000_000
 _GARBLED = "[\u00a1-\u00ff\u0192\u2013-\u2122]{4}|\u00c3[\u00a1-\u00bf]"  # another code page, read as Windows-1252
 
 
@@ -73,7 +76,7 @@ class Cells:
         return InputError(f"{self.path}, line {line}, column '{values.name}': '{text}' {problem}")
 
 
-def read_cells(path: Path, source: Source, keys: Sequence[str]) -> Cells:
+def read_cells(path: Path, source: Source, keys: Sequence[str], head_only: bool = False) -> Cells:
     """Read a table whose header is the first row that names one of `keys`; title rows may precede it."""
     content = read_bytes(path)
     if not content.strip():
@@ -82,9 +85,10 @@ def read_cells(path: Path, source: Source, keys: Sequence[str]) -> Cells:
         return Cells(path, _read_parquet(content, path))
     if content.startswith(b"PK\x03\x04"):
         return Cells(path, _read_workbook(content, path, source, keys))
-    text = decode(content, path, source.encoding)
-    del content
-    return _read_delimited(text, path, source, keys)
+    content = decode(content, path, source.encoding).encode()
+    if head_only:
+        content = b"\n".join(content[:_HEAD_BYTES].split(b"\n")[: _HEADER_SEARCH_ROWS + 1])
+    return _read_delimited(content, path, source, keys)
 
 
 def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
@@ -129,8 +133,38 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _read_delimited(text: str, path: Path, source: Source, keys: Sequence[str]) -> Cells:
-    head = text[:2_000_000].split("\n")[:_HEADER_SEARCH_ROWS]
+def _read_even(body: bytes, delimiter: str, width: int) -> pd.DataFrame | None:
+    """Rows that all have `width` cells and no quotes, which Arrow reads many times faster; otherwise None."""
+    if delimiter in ("whitespace", " ") or not delimiter.isascii() or b'"' in body:
+        return None
+    names = [str(number) for number in range(width)]
+    try:
+        return arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(use_threads=False, column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).to_pandas(use_threads=False)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _read_uneven(body: bytes, delimiter: str, width: int) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(body),
+        sep=r"\s+" if delimiter == "whitespace" else delimiter,
+        names=range(width + 1),  # one to spare, so that a row with too many cells shows
+        index_col=False,
+        dtype="str",
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+
+
+def _read_delimited(content: bytes, path: Path, source: Source, keys: Sequence[str]) -> Cells:
+    """`content` is UTF-8."""
+    head = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:_HEADER_SEARCH_ROWS]
     layouts = []
     for delimiter in [source.delimiter] if source.delimiter else ",;\t|":
         rows = [_split(line, delimiter) for line in head]
@@ -146,30 +180,25 @@ def _read_delimited(text: str, path: Path, source: Source, keys: Sequence[str]) 
     delimiter, start, first_row = max(layouts, key=lambda layout: len(layout[2]))
     names = source.header or first_row
     skip = start + (source.header is None)
-    body = text.split("\n", skip)[-1] if text.count("\n") >= skip else ""
-    width = max(len(names), *(len(_split(line, delimiter)) for line in head[start:])) + 1
+    body = b"".join(content.split(b"\n", skip)[skip:])
+    width = max(len(names), *(len(_split(line, delimiter)) for line in head[start:]))
     try:
-        table = pd.read_csv(
-            io.BytesIO(body.encode()),
-            sep=r"\s+" if delimiter == "whitespace" else delimiter,
-            names=range(width),
-            index_col=False,
-            dtype="str",
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
+        if (table := _read_even(body, delimiter, width)) is None:
+            table = _read_uneven(body, delimiter, width)
     except pd.errors.ParserError as error:
         found = re.search(r"(?:line|row) (\d+)", str(error))
         place = f", near line {int(found[1]) + skip}" if found else ""
         raise InputError(f"{path}{place}: a row has too many cells or an unclosed quote. Mend it.") from None
-    return Cells(path, _named(table.set_axis(range(skip + 1, skip + 1 + len(table))), names, path), delimiter)
+    del body
+    table.index = pd.RangeIndex(skip + 1, skip + 1 + len(table))
+    return Cells(path, _named(table, names, path), delimiter)
 
 
 def _named(body: pd.DataFrame, names: Sequence[str], path: Path) -> pd.DataFrame:
     """Put the headers on, and drop blank rows, comments, a closing total and headers repeated by joined exports."""
     headers = [str(name).strip() for name in names]
-    body = body.fillna("").apply(lambda values: values.str.strip())
+    for label in body:  # in place, so that a large file is not held twice
+        body[label] = body[label].fillna("").str.strip()
     overflow = (body.iloc[:, len(headers) :] != "").any(axis=1)
     if overflow.any():
         raise InputError(
@@ -180,5 +209,9 @@ def _named(body: pd.DataFrame, names: Sequence[str], path: Path) -> pd.DataFrame
     headers = headers[: body.shape[1]]
     comment = body.iloc[:, 0].str.startswith("# ")
     comment.iloc[-1:] |= body.iloc[-1:, 0].str.fullmatch("(?i)totals?:?")
-    keep = (body != "").any(axis=1) & ~(body == headers).all(axis=1) & ~comment
-    return body[keep].set_axis(headers, axis=1).loc[:, [header != "" for header in headers]]
+    keep = ~comment
+    for same_as in ([""] * len(headers), headers):
+        keep &= ~np.logical_and.reduce(
+            [values == text for (_, values), text in zip(body.items(), same_as, strict=True)]
+        )
+    return (body if keep.all() else body[keep]).set_axis(headers, axis=1).loc[:, [header != "" for header in headers]]

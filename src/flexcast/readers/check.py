@@ -31,7 +31,9 @@ def _table_of(path: Path) -> Table:
     if layout := layout_of(path):
         return layout.table
     try:
-        cells = read_cells(path, Source(path=path.name), ["timestamp", "start", "date", "time", "datetime"])
+        cells = read_cells(
+            path, Source(path=path.name), ["timestamp", "start", "date", "time", "datetime"], head_only=True
+        )
     except InputError:
         return "homes"
     headers = {normalise(header) for header in cells.rows.columns}

@@ -66,10 +66,13 @@ def drop_impossible(
     values[outside] = np.nan
     quality.add(column, "dropped", f"impossible: outside {low:g} to {high:g}", stamps[outside])
     if column in _JUMP_C:
-        recent = pd.Series(values, stamps).rolling("3h", closed="left").median().to_numpy()
         limit = _JUMP_C[column]
         # A reading close to the one before it confirms a real change of level.
-        spike = (np.abs(values - recent) > limit) & ~(np.abs(np.diff(values, prepend=np.nan)) <= limit / 2)
+        spike = ~(np.abs(np.diff(values, prepend=np.nan)) <= limit / 2)
+        needed = np.r_[0, spike.cumsum()]  # only the three hours up to each suspect
+        needed = needed[np.searchsorted(intervals.start, intervals.start + 3 * HOUR.value, "right")] > needed[:-1]
+        recent = pd.Series(values[needed], stamps[needed]).rolling("3h", closed="left").median().to_numpy()
+        spike[needed] &= np.abs(values[needed] - recent) > limit
         values[spike] = np.nan
         quality.add(column, "dropped", f"spike: over {limit:g} C from the past hours", stamps[spike])
     return intervals.with_values(values)

@@ -1,6 +1,7 @@
 """Readings as intervals of constant value, and their means on a regular grid."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from flexcast.calendar import HOUR, nanoseconds, utc_grid
 from flexcast.readers.quality import Quality
 
 _COARSE_KWH = 1.0
+_CHUNK = 100_000  # readings laid on a grid at a time, which bounds the memory
 _LATE = 1.5  # a reading later than this many usual intervals leaves a gap before it
 
 
@@ -23,13 +25,13 @@ class Intervals:
 
     @property
     def stamps(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.start.astype("datetime64[ns]"), tz="UTC")
+        return pd.DatetimeIndex(self.start.view("datetime64[ns]"), tz="UTC")
 
     @property
     def hours(self) -> np.ndarray:
         return (self.end - self.start) / HOUR.value
 
-    @property
+    @cached_property
     def step(self) -> pd.Timedelta:
         """The interval that four fifths of the logged time is at least as fine as."""
         lengths = np.sort(self.end - self.start)
@@ -38,12 +40,16 @@ class Intervals:
     def with_values(self, value: np.ndarray) -> Self:
         return replace(self, value=value)
 
-    def take(self, keep: np.ndarray) -> Self:
+    def take(self, keep: np.ndarray | slice) -> Self:
+        if isinstance(keep, np.ndarray) and keep.all():
+            return self
         return replace(self, start=self.start[keep], end=self.end[keep], value=self.value[keep])
 
 
 def _usual_spacing(spacing: np.ndarray) -> np.ndarray:
     """The logging interval around each reading, which follows a logger that changes its rate."""
+    if (spacing == spacing[0]).all():
+        return spacing
     overall = np.quantile(spacing, 0.5, method="lower")
     if len(spacing) < 25 or (spacing == overall).mean() > 0.99:
         return np.full(len(spacing), overall)
@@ -99,26 +105,30 @@ def as_power(energy: Intervals, column: str, quality: Quality) -> Intervals:
     return Intervals(nanoseconds(grid), nanoseconds(grid + HOUR), on_grid(power, grid, HOUR, 0.9))
 
 
-def on_grid(
-    intervals: Intervals, grid: pd.DatetimeIndex, step: pd.Timedelta, coverage: float, last: bool = False
-) -> np.ndarray:
-    """Time-weighted means (or last readings) per grid interval; NaN where under `coverage` was logged."""
-    known = intervals.take(~np.isnan(intervals.value))
-    result = np.full(len(grid), np.nan)
-    if not len(known.start) or not len(grid):
-        return result
-    origin, width = int(nanoseconds(grid[:1])[0]), step.value
+def _overlaps(known: Intervals, origin: int, width: int, cells: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each piece of a reading within a grid cell: the cell, the share of it covered, and the value."""
     first, final = (known.start - origin) // width, (known.end - 1 - origin) // width
     pieces = final - first + 1
     reading = np.repeat(np.arange(len(pieces)), pieces)
     cell = first[reading] + np.arange(len(reading)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    inside = (cell >= 0) & (cell < len(grid))
+    inside = (cell >= 0) & (cell < cells)
     reading, cell = reading[inside], cell[inside]
     edge = origin + cell * width
     share = (np.minimum(known.end[reading], edge + width) - np.maximum(known.start[reading], edge)) / width
-    covered = np.bincount(cell, share, len(grid))
-    if last:
-        result[cell] = known.value[reading]
-    else:
-        np.divide(np.bincount(cell, share * known.value[reading], len(grid)), covered, result, where=covered > 0)
+    return cell, share, known.value[reading]
+
+
+def on_grid(
+    intervals: Intervals, grid: pd.DatetimeIndex, step: pd.Timedelta, coverage: float, last: bool = False
+) -> np.ndarray:
+    """Time-weighted means (or last readings) per grid interval; NaN where under `coverage` was logged."""
+    known, result = intervals.take(~np.isnan(intervals.value)), np.full(len(grid), np.nan)
+    covered, total = np.zeros((2, len(grid)))
+    for first in range(0, len(known.start) if len(grid) else 0, _CHUNK):
+        cell, share, value = _overlaps(known.take(slice(first, first + _CHUNK)), grid[0].value, step.value, len(grid))
+        covered += np.bincount(cell, share, len(grid))
+        total += np.bincount(cell, share * value, len(grid))
+        result[cell] = value
+    if not last:
+        np.divide(total, covered, result, where=covered > 0)
     return np.where(covered >= coverage - 1e-9, result, np.nan)

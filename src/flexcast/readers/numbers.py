@@ -24,7 +24,8 @@ def decimal_mark(cells: Cells, columns: Sequence[str], source: Source) -> str:
     if source.decimal:
         return source.decimal
     texts = [values for values in map(cells.column, columns) if pd.api.types.is_string_dtype(values)]
-    with_commas = [values for values in texts if values.str.contains(r"\d,\d").any()]
+    with_commas = [values for values in texts if values.str.contains(",", regex=False).any()]
+    with_commas = [values for values in with_commas if values.str.contains(r"\d,\d").any()]
     if not with_commas:
         return "."
     for mark, other in (",.", ".,"):
@@ -55,6 +56,8 @@ def parse_numbers(cells: Cells, name: str, mark: str, source: Source, quality: Q
 
 
 def _parse_text(cells: Cells, raw: pd.Series, mark: str, quality: Quality) -> pd.Series:
+    if mark == "." and raw.str.fullmatch(f"({_PLAIN})?").all():
+        return raw.mask(raw == "").astype("float64[pyarrow]").astype(float)
     group = "." if mark == "," else ","
     text = raw.str.replace("\u2212", "-").str.replace(_SPACED, r"\1\2", regex=True)
     text = text.mask(text.str.fullmatch(_GROUPED.format(group, mark)), text.str.replace(group, ""))

@@ -1,5 +1,7 @@
 """From raw cells to moments in UTC."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -31,10 +33,10 @@ def read_clock(cells: Cells, name: str, source: Source) -> tuple[pd.Series, pd.S
             clock, absolute = _from_numbers(text)
             offset = offset.fillna(pd.Timedelta(0)) if absolute else offset
         else:
-            bare = text.str.replace(_OFFSET, r"\1", regex=True)
+            bare = _without_offsets(text)
             offset = _offsets(text, bare != text)
             clock = _from_text(cells, bare, source)
-    bad = clock.isna() | (clock.dt.year < _FIRST_YEAR) | (clock.dt.year > _LAST_YEAR)
+    bad = clock.isna() | ~clock.dt.year.between(_FIRST_YEAR, _LAST_YEAR)
     if bad.any():
         fix = "Correct or remove the row, or set timestamp_format in sources.yml."
         raise cells.fault(raw, bad, f"is not a date between {_FIRST_YEAR} and {_LAST_YEAR}. {fix}")
@@ -55,6 +57,17 @@ def _from_numbers(text: pd.Series) -> tuple[pd.Series, bool]:
     return pd.to_datetime((seconds.where(seconds.between(1e8, 7e9)) * 1e3).round(), unit="ms"), True
 
 
+def _without_offsets(text: pd.Series) -> pd.Series:
+    """Where every offset is as long as the first, they are cut off by position, which is much faster."""
+    first = text.head(1)
+    if cut := int((first.str.len() - first.str.replace(_OFFSET, r"\1", regex=True).str.len()).sum()):
+        tails = text.str.slice(-cut - 3).drop_duplicates()
+        left = tails.str.replace(_OFFSET, r"\1", regex=True)
+        if (left.str.fullmatch(r":\d\d") & (tails.str.len() == cut + 3)).all():
+            return text.str.slice(0, -cut)
+    return text.str.replace(_OFFSET, r"\1", regex=True)
+
+
 def _offsets(text: pd.Series, present: pd.Series) -> pd.Series:
     def offset_of(tail: str) -> pd.Timedelta:
         sign = max(tail.rfind("+"), tail.rfind("-"))
@@ -63,9 +76,9 @@ def _offsets(text: pd.Series, present: pd.Series) -> pd.Series:
         digits = tail[sign + 1 :].replace(":", "").ljust(4, "0")
         return int(tail[sign] + "1") * pd.Timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
 
-    tails = text[present].str.slice(-6)
-    offsets = tails.map({tail: offset_of(tail) for tail in tails.unique()})
-    return offsets.astype("timedelta64[us]").reindex(text.index)
+    codes, tails = pd.factorize(text.str.slice(-6).where(present))
+    offsets = pd.to_timedelta([*map(offset_of, tails), None]).as_unit("us")  # code -1 takes the last
+    return pd.Series(offsets[codes], text.index)
 
 
 def _iso(text: pd.Series) -> pd.Series:
@@ -88,6 +101,8 @@ def _from_text(cells: Cells, text: pd.Series, source: Source) -> pd.Series:
             return pd.to_datetime(text, format=layout, errors="coerce")
         except ValueError as error:
             raise cells.fault(text, text.notna(), f"cannot be read with timestamp_format: {error}") from None
+    with suppress(ValueError):  # strict ISO 8601 throughout needs none of the rest
+        return text.astype("timestamp[us][pyarrow]").astype("datetime64[us]")
     named = text.str.contains(_NAMED_MONTH)
     numeric = text.str.match(_NUMERIC_DATE)
     clock = _iso(text.mask(named | numeric, ""))
