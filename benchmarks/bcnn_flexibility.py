@@ -74,13 +74,18 @@ def _testbed(name: str, case: tuple[str, int]) -> dict[str, float]:
         maps.append(table.merge(true_map(fleet.home(site), starts, 1, settings.preheat_c)))
     down, up = (stack(maps).query(f"direction == '{direction}'") for direction in ("down", "up"))
     metered = {f"Metered, {h}": METRICS["r2"](tested.capacities.query("horizon == @h").dropna()) for h in HORIZONS}
-    drift = down.assign(mean=down["drift_mean"], actual=down["drift_actual"])
+    drift, rebound = (
+        rows.filter(like=part).rename(columns=lambda name: name.partition("_")[2])
+        for rows, part in ((down, "drift_"), (stack([down, up]), "rebound_"))
+    )
     return metered | {
         "True down": METRICS["r2"](down),
         "True up": METRICS["r2"](up),
         "True drift": METRICS["r2"](drift),
         "Down held (%)": 100 * METRICS["coverage_90"](down),
         "Up held (%)": 100 * METRICS["coverage_90"](up),
+        "Drift held (%)": 100 * METRICS["coverage_90"](drift),
+        "Rebound held (%)": 100 * METRICS["coverage_90"](rebound),
     }
 
 

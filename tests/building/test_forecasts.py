@@ -95,3 +95,10 @@ def test_the_battery_keeps_its_limits(net_kw, charge, efficiency):
     limit = min(3, 5 * charge * efficiency, np.maximum(net_kw, 0).sum() / 4)
     assert 0 <= actions.battery_down_kwh(net_kw, 0.25, battery) <= limit + 1e-9
     assert 5 * charge + efficiency * actions.battery_up_kwh(1, battery) <= 5 + 1e-9
+
+
+def test_rebound_opposes_the_action_and_needs_a_call_for_heat():
+    moved = np.full(100, -2.0)
+    assert actions.rebound_kwh(moved, np.full(100, 9.0), 0.5).mean() == pytest.approx(0.6)
+    assert actions.rebound_kwh(-moved, np.full(100, 0.25), 0.5).min() == -0.25
+    assert not actions.rebound_kwh(moved, np.zeros(100), 0.5).any()

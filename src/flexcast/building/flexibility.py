@@ -20,6 +20,7 @@ from flexcast.options import RunSettings
 from flexcast.tables import FORECAST, RECOMMENDED, end_of_data, stack, summarise_samples
 
 Row = dict[str, Any]
+_FULL_POWER = (0.9, 1.04)  # as shares of the highest readings, which mostly flatter it. Set on simulated homes
 _NO_RESPONSE = "the data shows no response to power or set point"
 _COLUMNS = [*FORECAST, *(f"{part}_{name}" for part in ("drift", "rebound") for name in FORECAST), "breach_chance"]
 
@@ -92,7 +93,7 @@ class _Map:
     def heat_pump(self, first: int, direction: str) -> Row:
         paths, model = self.outlook.paths, self.model
         power = self.during(paths["heat_pump_kw"], first)
-        full_kw = model.full_kw * np.linspace(0.9, 1, len(power))[:, None]  # the highest readings flatter it
+        full_kw = model.full_kw * np.linspace(*_FULL_POWER, len(power))[:, None]
         change_kw = -np.maximum(power - model.idle_kw, 0) if direction == "down" else np.maximum(full_kw - power, 0)
         row: Row = {}
         if self.thermal:
@@ -102,7 +103,13 @@ class _Map:
                 share = actions.share_to_reach(self.goal_c - course[:, -1], response[:, -1])[:, None]
                 change_kw, response = share * change_kw, share * response
             payback = actions.rebound_share(self.thermal.network.kernel_c_per_kw, self.steps)
-            row = _summary(-payback * change_kw.sum(axis=1) * self.hours, "rebound_") | {"response": "heatflex"}
+            after = first + self.steps + np.arange(round(actions.REBOUND_HOURS / self.hours))
+            usual_kwh = (
+                np.maximum(paths["heat_pump_kw"].take(after, axis=1, mode="clip") - model.idle_kw, 0).sum(axis=1)
+                * self.hours
+            )
+            rebound = actions.rebound_kwh(change_kw.sum(axis=1) * self.hours, usual_kwh, payback)
+            row = _summary(rebound, "rebound_") | {"response": "heatflex"}
         elif self.by_setpoint:
             course = self.during(paths["indoor_c"], first, 1)
             moved = {
