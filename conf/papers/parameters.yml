@@ -1,4 +1,4 @@
-# The papers' own settings, grids and splits. Expect hours, not minutes.
+# The papers' own settings, grids and splits. Expect hours: docs/results.md has the times for one home or season.
 simulation:
   step_minutes: 15
 

@@ -65,9 +65,9 @@ def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
-        size = abs(value := round(value, 9))
+        size = abs(value)
         places = 0 if size >= 100 or value == int(value) else 1 if size >= 10 else 2 if size >= 1 else 3
-        return f"{value:,.{places}f}"
+        return f"{value:z,.{places}f}"
     return str(value)
 
 
