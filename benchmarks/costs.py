@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks import baselining, scheduling, triad
 from benchmarks.common import markdown, read_homes, seconds
@@ -88,7 +89,8 @@ def _cases() -> Iterator[tuple[str, Sequence[str], Work]]:
 def measure() -> Iterator[str]:
     rows = []
     for pipeline, methods, work in _cases():
-        work(())  # imports and compiling are paid for once, here
-        costs = {RECOMMENDED: _forked(work, ())} | {f"+ {name}": _forked(work, (name,)) for name in methods}
+        with threadpool_limits(1):  # a thread pool would not survive the fork either
+            work(())  # imports and compiling are paid for once, here
+            costs = {RECOMMENDED: _forked(work, ())} | {f"+ {name}": _forked(work, (name,)) for name in methods}
         rows += [(pipeline, name, time, time / costs[RECOMMENDED][0], gb) for name, (time, gb) in costs.items()]
     yield markdown(pd.DataFrame(rows, columns=["Pipeline", "Method", "Time (s)", "/ recommended's", "Memory (GB)"]))
