@@ -81,7 +81,8 @@ class SimulatedFleet:
         else:
             table = home.readings()
         table = table[table.index < self.end]
-        return table.loc[:, table.any()]  # a boiler that never fired has no meter
+        unused = [name for name in ("pv_kw", "boiler_heat_kw") if name in table and not table[name].any()]
+        return table.drop(columns=unused)  # a device that never ran has no meter
 
     def table(self, name: str) -> pd.DataFrame:
         """A shared input table; one that is not simulated has no columns."""

@@ -92,14 +92,13 @@ class SimulatedHome:
         return self._table(slice(None), self._drivers(slice(None), self.history), *self._record)
 
     def readings(self) -> pd.DataFrame:
-        """What the meters logged: noisy, rounded, and without the devices that the home lacks."""
+        """What the meters logged: noisy and rounded."""
         table, rng = self.truth(), np.random.default_rng(self.seed)
         table["indoor_c"] = (table["indoor_c"] + rng.normal(0, 0.02, len(table))).round(2)
         for name in ("heat_pump_kw", "other_load_kw"):
             table[name] *= 1 + rng.normal(0, 0.005, len(table))
         table["load_kw"] = table["heat_pump_kw"] + table["other_load_kw"]
-        absent = [name for name in ("pv_kw", "boiler_heat_kw") if not table[name].any()]
-        return table.drop(columns=absent).round(4)
+        return table.round(4)
 
     def rerun(self, intervention: Intervention, until: pd.Timestamp | None = None) -> pd.DataFrame:
         """The true course from the intervention's start to `until` (its end, unless given), had it been made."""
