@@ -22,8 +22,8 @@ def _run(pipelines: str, params: str) -> Iterator[tuple[Path, str]]:
         yield Path(folder, "data/results"), f"{cost['Time (s)'] / 60:.0f} minutes, {cost['Memory (GB)']:.1f} GB"
 
 
-def _scores(results: Path, query: str, labels: dict[str, str], *by: str) -> str:
-    return markdown(compare(pd.read_csv(results / "scores.csv").query(query), labels, [*by, "method"]))
+def _scores(results: Path, query: str, labels: dict[str, str]) -> str:
+    return markdown(compare(pd.read_csv(results / "scores.csv").query(query), labels))
 
 
 def heatflex() -> Iterator[str]:

@@ -6,10 +6,11 @@ from pydantic import Field, model_validator
 
 from flexcast.options import Integers, Names, Numbers, Options, one_of
 
+NETWORKS = ("bdbl", "bdbl_published")
 COMPARATORS = (
     *("high5of10", "low5of10", "x_of_y", "bl01"),
     *("regression", "clustering", "gaussian_process", "gradient_boosting", "quantile_forest"),
-    *("bdbl", "bdbl_published"),
+    *NETWORKS,
 )
 TARGETS = ("heat_kw", "heat_pump_kw", "load_kw")
 

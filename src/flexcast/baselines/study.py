@@ -16,7 +16,7 @@ from flexcast.baselines.outcomes import Outcome, calibrate, outcome_of
 from flexcast.baselines.panel import Panel
 from flexcast.baselines.recommended import BaselineModel
 from flexcast.baselines.rules import RULES, apply_rule
-from flexcast.baselines.settings import BaseliningSettings
+from flexcast.baselines.settings import NETWORKS, BaseliningSettings
 from flexcast.baselines.tables import Tables, tabulate
 from flexcast.errors import NotEnoughDataError
 from flexcast.parallel import map_sites, site_seed
@@ -79,7 +79,7 @@ def _run_case(
     estimates: dict[str, Estimate] = {}
     if case.events or case.home in rehearsing:
         estimates[RECOMMENDED] = model.predict(case, rich_features(case))
-    networks = [name for name in methods if name.startswith("bdbl")]
+    networks = [name for name in methods if name in NETWORKS]
     if networks:
         target = case.target_kw / case.scale_kw
         result.sequences = Sequences(paper_features(case), target, len(case.events), case.scale_kw, case.floor_kw)
@@ -115,7 +115,7 @@ def run_study(panel: Panel, model: BaselineModel, methods: Sequence[str] = ()) -
     builder = CaseBuilder(panel)
     controls = [plan for plan in builder.training_plans() if plan not in builder.plans]
     rehearsing = controls[: max(0, _CALIBRATION_HOMES - len({home for home, _ in builder.plans}))]
-    plans = [*builder.plans, *(controls if any(name.startswith("bdbl") for name in methods) else rehearsing)]
+    plans = [*builder.plans, *(controls if any(name in NETWORKS for name in methods) else rehearsing)]
     job = partial(
         _run_case,
         model=model,
@@ -127,7 +127,7 @@ def run_study(panel: Panel, model: BaselineModel, methods: Sequence[str] = ()) -
     results = _map_cases(job, builder, plans, "baselining")
     trials = [trial for result in results.values() for trial in result.trials]
     for name in methods:
-        if name.startswith("bdbl") and getattr(panel.settings, name).across_homes:
+        if name in NETWORKS and getattr(panel.settings, name).across_homes:
             trials += _run_across_homes(name, panel, results)
     outcomes = {}
     for name in (RECOMMENDED, *methods):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from flexcast.baselines.outcomes import PARTS, Outcome
 from flexcast.baselines.panel import Event, Panel
+from flexcast.baselines.settings import NETWORKS
 from flexcast.baselines.totals import Copula
 from flexcast.calendar import HOUR
 from flexcast.parallel import site_seed
@@ -163,7 +164,7 @@ def _profile(windows: Sequence[_Window]) -> pd.DataFrame:
 
 
 def _method_tables(panel: Panel, method: str, outcomes: Sequence[Outcome]) -> list[pd.DataFrame]:
-    published = method.startswith("bdbl")
+    published = method in NETWORKS
     windows = [_Window(panel, each, number, published) for each in outcomes for number in range(len(each.events))]
     windows.sort(key=lambda window: (window.event.home, window.event.start))
     if not windows:

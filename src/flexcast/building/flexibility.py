@@ -65,9 +65,9 @@ class _Map:
         self.by_setpoint = has_room and self.model.setpoint_varied and not np.isnan(day.schedule_c).any()
         self.usual = {target: self.network(target) for target in self.outlook.windows}
 
-    def during(self, values: np.ndarray, first: int, lead_in: int = 0) -> np.ndarray:
+    def during(self, values: np.ndarray, first: int, lead_in: int = 0, steps: int | None = None) -> np.ndarray:
         """An action that runs past the last step takes that step to continue."""
-        return values[..., np.clip(np.arange(first - lead_in, first + self.steps), 0, values.shape[-1] - 1)]
+        return values.take(np.arange(first - lead_in, first + (steps or self.steps)), axis=-1, mode="clip")
 
     def network(self, target: str, setpoint_c: np.ndarray | None = None) -> Gaussian:
         network, windows = self.model.forecasters[target].learners.network, self.outlook.windows[target]
@@ -103,11 +103,10 @@ class _Map:
                 share = actions.share_to_reach(self.goal_c - course[:, -1], response[:, -1])[:, None]
                 change_kw, response = share * change_kw, share * response
             payback = actions.rebound_share(self.thermal.network.kernel_c_per_kw, self.steps)
-            after = first + self.steps + np.arange(round(actions.REBOUND_HOURS / self.hours))
-            usual_kwh = (
-                np.maximum(paths["heat_pump_kw"].take(after, axis=1, mode="clip") - model.idle_kw, 0).sum(axis=1)
-                * self.hours
+            after = self.during(
+                paths["heat_pump_kw"], first + self.steps, steps=round(actions.REBOUND_HOURS / self.hours)
             )
+            usual_kwh = np.maximum(after - model.idle_kw, 0).sum(axis=1) * self.hours
             rebound = actions.rebound_kwh(change_kw.sum(axis=1) * self.hours, usual_kwh, payback)
             row = _summary(rebound, "rebound_") | {"response": "heatflex"}
         elif self.by_setpoint:

@@ -9,7 +9,16 @@ from flexcast.calendar import DAY, HOUR
 from flexcast.options import RunSettings
 from flexcast.report import figures
 from flexcast.report.scores import compare, mean_score, narrow_bands
-from flexcast.report.section import Section, by_reason, count_of, first_sites, local_time, notes_of, nothing_to_say
+from flexcast.report.section import (
+    Section,
+    by_reason,
+    count_of,
+    first_sites,
+    local_time,
+    notes_of,
+    nothing_to_say,
+    untested,
+)
 from flexcast.tables import RECOMMENDED
 
 _TITLE = "How long can the heat pump be off, or forced on?"
@@ -88,7 +97,7 @@ def describe_evidence(
         f"On days that it was not trained on, the forecast missed by {mean_score(overall, 'rmse'):.2f} °C (RMSE), "
         f"and its 90% band held {mean_score(overall, 'coverage_90'):.0%} of the time."
     ]
-    section.attention = narrow_bands(overall) + [f"No backtest for {line}" for line in by_reason(failures)]
+    section.attention = narrow_bands(overall) + untested(failures)
     labels = {"rmse": "RMSE (°C)", "mae": "MAE (°C)", "maxe": "MAXE (°C)", "crps": "CRPS (°C)"}
     labels["coverage_90"] = "90% band held (%)"
     text = "Averaged over homes. Every method is told the power that followed, and no future weather."

@@ -92,6 +92,10 @@ def by_reason(reasons: Mapping[str, str] | Iterable[tuple[str, str]], limit: int
     return lines if len(lines) <= limit else [*lines[:limit], f"And {len(lines) - limit} more."]
 
 
+def untested(failures: Mapping[str, str]) -> list[str]:
+    return [f"No backtest for {line}" for line in by_reason(failures)]
+
+
 def notes_of(table: pd.DataFrame) -> list[tuple[str, str]]:
     """Each site with each of its notes."""
     pairs = table[["site", "note"]].drop_duplicates().itertuples(index=False)

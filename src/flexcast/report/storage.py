@@ -17,6 +17,7 @@ from flexcast.report.section import (
     local_time,
     notes_of,
     nothing_to_say,
+    untested,
 )
 from flexcast.tables import RECOMMENDED
 
@@ -104,7 +105,7 @@ def describe_evidence(
                 f"That saves {cell(saved)} against no store: {saved / best:.0%} of what perfect foresight would."
             )
         section.lead.append("Measured weather stands in for a forecast.")
-        section.attention = by_reason(notes_of(savings)) + [f"No backtest for {line}" for line in by_reason(failures)]
+        section.attention = by_reason(notes_of(savings)) + untested(failures)
         section.add_table(
             "The money", table.rename(columns=labels).rename_axis("Method").reset_index(), "Sums over homes."
         )

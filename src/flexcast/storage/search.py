@@ -7,7 +7,9 @@ import numpy as np
 from flexcast.storage.plant import Moment, Terms, compiled, moment, step, with_risk
 
 _LEVELS = 33
-_STEPS_PER_TARGET = 80_000  # the effort, in simulated steps: fixed, so that any machine finds the same plan
+_STEPS_PER_TARGET = (
+    80_000  # the effort, in simulated steps: fixed, so that the plan does not depend on the machine's speed
+)
 
 
 @compiled()
