@@ -60,7 +60,9 @@ def environment(name: str, *requirements: str) -> Path:
     venv = Path(__file__).parent / ".venvs" / name
     if not (venv / "ready").exists():
         subprocess.run([sys.executable, "-m", "venv", venv], check=True)
-        subprocess.run([venv / "bin/pip", "install", "--quiet", *requirements], check=True, capture_output=True)
+        # Isolated, or pip takes a package on PYTHONPATH as installed.
+        install = [venv / "bin/python", "-I", "-m", "pip", "install", "--quiet", *requirements]
+        subprocess.run(install, check=True, capture_output=True)
         (venv / "ready").touch()
     return venv / "bin/python"
 

@@ -1,5 +1,6 @@
 """Each pipeline under `--env papers`, from the command line, on one core and a small input."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,10 +17,13 @@ _HELD = {"coverage_90": "90% band held (%)"}
 
 @contextmanager
 def _run(pipelines: str, params: str) -> Iterator[tuple[Path, str]]:
-    """The results folder, and what the run cost."""
+    """The results folder, and what the run cost in processor time and memory."""
     with tempfile.TemporaryDirectory() as folder:
+        before = os.times()
         cost = watched(folder, "run", "--env", "papers", "--pipelines", pipelines, "--params", f"workers=1,{params}")
-        yield Path(folder, "data/results"), f"{cost['Time (s)'] / 60:.0f} minutes, {cost['Memory (GB)']:.1f} GB"
+        after = os.times()
+        busy_s = after.children_user + after.children_system - before.children_user - before.children_system
+        yield Path(folder, "data/results"), f"{busy_s / 60:.0f} minutes, {cost['Memory (GB)']:.1f} GB"
 
 
 def _scores(results: Path, query: str, labels: dict[str, str]) -> str:
