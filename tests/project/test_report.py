@@ -41,7 +41,7 @@ def first_column(page):
     return page.locator("#homes td:first-child").all_inner_texts()
 
 
-def test_one_fleet_goes_from_readings_to_a_bid_a_plan_and_a_settlement(run_kedro, browse):
+def test_one_fleet_goes_from_readings_to_a_bid_a_plan_and_a_settlement(run_kedro, request):
     results = run_kedro(simulation={"homes": 10, "trial_homes": 0, "testbed_homes": 0, "requests": 4})
     parts = pd.read_csv(results / "dispatch/homes.csv", index_col="site")
     assert parts.index[parts["status"] == "left_out"].tolist() == ["home_09"]
@@ -52,7 +52,7 @@ def test_one_fleet_goes_from_readings_to_a_bid_a_plan_and_a_settlement(run_kedro
     assert (results / "report.html").stat().st_size < 10e6
     assert "recommended" in set(pd.read_csv(results / "scores.csv")["method"])
 
-    page = browse(results / "report.html")
+    page = request.getfixturevalue("browse")(results / "report.html")  # only what follows needs Chromium
     tiles = page.locator(".tile h3").all_inner_texts()
     assert tiles[:4] == ["The bid for evening_12_11", "Homes left out", "Peak warning", "How past promises held"]
     assert "home_09: its last sound reading is 3 days old" in page.locator(".tile").nth(1).inner_text()

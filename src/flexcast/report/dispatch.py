@@ -23,7 +23,7 @@ from flexcast.report.section import (
     notes_of,
     nothing_to_say,
 )
-from flexcast.scoring.metrics import window_kept
+from flexcast.scoring.metrics import kept_by_request
 
 _TITLE = "What should we bid, and who does what?"
 _SHOWN_REQUESTS, _VIEWED_REQUESTS, _SHOWN_PAST = 4, 2, 40
@@ -173,12 +173,11 @@ def describe_evidence(backtest: pd.DataFrame, run: RunSettings, settings: Dispat
         return no_evidence(_EVIDENCE, "requests.csv has no past request that the readings cover.")
     section, firm = Section(_EVIDENCE), backtest[backtest["firm_kwh"] > 0]
     firm = firm[firm["actual"].notna().groupby(firm["request"]).transform("all")]  # one read in part is not judged
-    was_kept = (firm["actual"] >= firm["firm_kwh"]).groupby(firm["request"]).all()
+    was_kept = kept_by_request(firm.assign(firm=firm["firm_kwh"]))
     section.promises = glance.promise("Firm bids", settings.reliability, was_kept)
     for kind, own in rows.groupby("kind"):
-        bid = firm[firm["kind"] == kind]
-        requests, with_bid = count_of(own["request"].nunique(), str(kind)), bid["request"].nunique()
-        kept = round(with_bid * window_kept(bid.assign(firm=bid["firm_kwh"]))) if with_bid else 0
+        judged = was_kept[was_kept.index.isin(own["request"])]
+        requests, with_bid, kept = count_of(own["request"].nunique(), str(kind)), len(judged), judged.sum()
         section.lead.append(
             f"Of {requests}, {with_bid} had a firm bid and all readings, and {kept} of those were kept in every period."
         )

@@ -7,6 +7,8 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
+from flexcast.scoring.metrics import is_inside
+
 BID, LEFT_OUT, PEAK, PROMISES, EARNED, OTHER = range(6)  # the tiles' order
 _MOST_BARS = 60
 
@@ -92,4 +94,4 @@ def promise(name: str, promised: float, was_kept: Any) -> list[Promise]:
 def band_promise(name: str, rows: pd.DataFrame) -> list[Promise]:
     """Of the 90% bands in forecast rows."""
     known = rows.dropna(subset=["actual", "q05", "q95"])
-    return promise(name, 0.9, known["actual"].between(known["q05"] - 1e-9, known["q95"] + 1e-9))
+    return promise(name, 0.9, is_inside(known, "q05", "q95"))

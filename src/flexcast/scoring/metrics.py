@@ -91,13 +91,16 @@ def energy_score(rows: pd.DataFrame) -> float:
     return float(rows["energy_score"].mean())
 
 
+def is_inside(rows: pd.DataFrame, low: str, high: str) -> pd.Series:
+    return rows["actual"].between(rows[low] - _TOLERANCE, rows[high] + _TOLERANCE)
+
+
 def share_inside(rows: pd.DataFrame, low: str, high: str) -> float:
     """The share of readings within a band; unknown if the method gave no band."""
     if _is_point_forecast(rows):
         return np.nan
-    banded = rows.dropna(subset=[low, high])
-    inside = banded["actual"].between(banded[low] - _TOLERANCE, banded[high] + _TOLERANCE)
-    return _ratio(inside.sum(), len(banded))
+    inside = is_inside(rows.dropna(subset=[low, high]), low, high)
+    return _ratio(inside.sum(), len(inside))
 
 
 @metric
@@ -210,9 +213,13 @@ def firm_share(rows: pd.DataFrame) -> float:
     return _ratio(rows["firm"].sum(), rows["actual"].sum())
 
 
+def kept_by_request(rows: pd.DataFrame) -> pd.Series:
+    """Whether each request's bid was met in every period. A bid of nothing is no promise."""
+    promised = rows[rows["firm"] > 0]
+    return (promised["actual"] >= promised["firm"] - _TOLERANCE).groupby(promised["request"]).all()
+
+
 @metric
 def window_kept(rows: pd.DataFrame) -> float:
-    """The share of requests whose bid was met in every period. A bid of nothing is no promise."""
-    promised = rows[rows["firm"] > 0]
-    kept = (promised["actual"] >= promised["firm"] - _TOLERANCE).groupby(promised["request"]).all()
+    kept = kept_by_request(rows)
     return _ratio(kept.sum(), len(kept))
