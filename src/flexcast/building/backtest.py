@@ -63,7 +63,8 @@ def backtest_target(
     seed: int,
 ) -> Tested:
     """Every method at the origins of `forecaster`'s record from `start` on, refitted on the same days."""
-    from flexcast.building.paper_bcnn import Bcnn
+    if any(name in NETWORKS for name in settings.methods):
+        from flexcast.building.paper_bcnn import Bcnn
 
     target, horizon, end = forecaster.target, forecaster.horizon, forecaster.trained_until
     record = forecaster.record.only(forecaster.record.origins >= start)

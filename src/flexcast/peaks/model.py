@@ -1,5 +1,6 @@
 """Season by season from earlier data alone, and tomorrow's signal."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,7 @@ _LEAST_HISTORY, _MOST_AGE_DAYS = 14 * DAY, 45
 _OUT = Note(Doubt.OUT_OF_SEASON, "out of season")
 _NO_FORECAST = Note(Doubt.NO_FORECAST, "no day-ahead forecast: the chance rests on the recent peaks alone")
 _NO_SEASON = Note(Doubt.SHORT_HISTORY, "no earlier season to learn from: its course is assumed")
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -203,13 +205,16 @@ def _forecast_demand(
             days = Days.of(grid, columns, run.timezone)
             if calibration.empty:
                 lstm, calibration = calibrate(days, dates[0], settings.lstm, settings.charged, run.seed)
-            cases[str(dates[0])] = days, dates, lstm
+            cases[f"{dates[0]:%Y-%m-%d}"] = days, dates, lstm
 
     def forecast(_: str, case: tuple[Days, pd.DatetimeIndex, LstmSettings]) -> Any:
         days, dates, lstm = case
         return forecast_season(grid, days, dates, settings, lstm, run.seed)
 
-    found = map_sites(forecast, cases, run, "triad: seasons", resumable=False).results
+    mapped = map_sites(forecast, cases, run, "triad: seasons", resumable=False)
+    for first_day, reason in mapped.failures.items():
+        log.warning("triad: the season from %s has no forecast of demand: %s", first_day, reason)
+    found = mapped.results
     fitted = [(network, cases[name][0].columns) for name, (_, network) in found.items() if network]
     network, inputs = fitted[-1] if fitted else (None, [])
     return [rows for rows, _ in found.values()], calibration, network, inputs

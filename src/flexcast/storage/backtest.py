@@ -46,9 +46,11 @@ class _Comparators:
 
 
 def _fit(known: pd.DataFrame, settings: SchedulingSettings, run: RunSettings, seed: int) -> _Comparators:
+    past = training_windows(known, HEAT, "day_ahead", run)
+    if set(_NETWORKS).isdisjoint(settings.methods):
+        return _Comparators(past, {})
     from flexcast.storage.paper_networks import DemandNetwork
 
-    past = training_windows(known, HEAT, "day_ahead", run)
     networks = {
         name: DemandNetwork.fit(conditions(past), past.actual, settings.network_steps, seed, alpha)
         for name, alpha in zip(_NETWORKS, (None, settings.alpha), strict=True)
