@@ -1,7 +1,10 @@
 """The cases of the study, with the shiftable heat that `baselining` measured."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from joblib import Parallel, cpu_count, delayed
 
 from flexcast.core.calendar import DAY
 from flexcast.core.tables import RECOMMENDED
@@ -35,15 +38,23 @@ def shiftable_heat(
     return {name: max(float(kwh), 0) for name, kwh in found.items() if np.isfinite(kwh)}, ""
 
 
-def value_flexibility(year: Year, shiftable: dict[str, float], settings: SystemSettings) -> pd.DataFrame:
-    """A row for each cap, flexible share and `estimate` of the shiftable heat, with its savings against none."""
-    rows = []
-    for cap in settings.carbon_caps:
-        rigid = least_cost(year, settings, cap, 0, 0)
-        cases = [(0.0, "mean"), *((share, name) for share in settings.flexible_shares for name in shiftable)]
-        for share, estimate in cases:
-            found = least_cost(year, settings, cap, share, shiftable[estimate]) if share else rigid
-            savings = {f"{part}_saving_bn": rigid[f"{part}_bn"] - found[f"{part}_bn"] for part in PARTS}
-            labels = {"method": RECOMMENDED, "carbon_cap": cap, "flexible_share": share, "estimate": estimate}
-            rows.append(labels | {"shiftable_kwh": shiftable[estimate]} | savings | found)
+def value_flexibility(
+    year: Year, shiftable: dict[str, float], settings: SystemSettings, workers: int | None = 1
+) -> pd.DataFrame:
+    """A row for each cap, flexible share and `estimate` of the shiftable heat, with its savings against none.
+
+    The cases are solved on `workers` threads; `None` is one a core.
+    """
+    uses = [(0.0, "mean"), *((share, name) for share in settings.flexible_shares for name in shiftable)]
+    cases = [(cap, share, estimate) for cap in settings.carbon_caps for share, estimate in uses]
+    solve = delayed(partial(least_cost, year, settings))
+    solved = Parallel(workers or cpu_count(), prefer="threads")(
+        solve(cap, share, shiftable[estimate] if share else 0) for cap, share, estimate in cases
+    )
+    costs, rows = dict(zip(cases, solved, strict=True)), []
+    for cap, share, estimate in cases:
+        rigid, found = costs[cap, 0.0, "mean"], costs[cap, share, estimate]
+        savings = {f"{part}_saving_bn": rigid[f"{part}_bn"] - found[f"{part}_bn"] for part in PARTS}
+        labels = {"method": RECOMMENDED, "carbon_cap": cap, "flexible_share": share, "estimate": estimate}
+        rows.append(labels | {"shiftable_kwh": shiftable[estimate]} | savings | found)
     return pd.DataFrame(rows)
