@@ -3,12 +3,15 @@ import pandas as pd
 import pytest
 
 from flexcast.baselines.panel import Event, build_panels
+from flexcast.baselines.recommended import run_network
+from flexcast.baselines.recommended_training import Ensemble
 from flexcast.baselines.settings import COMPARATORS, BaseliningSettings
 from flexcast.baselines.study import fit_model, run_study
 from flexcast.baselines.totals import Copula, Rehearsed, error_models
 from flexcast.core.calendar import HOUR
 from flexcast.core.options import RunSettings
 from flexcast.core.tables import FORECAST
+from flexcast.learning.training import seeded, tensor, weights_of
 from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.settings import SimulationSettings
 
@@ -145,3 +148,14 @@ def test_a_rule_with_too_few_days_is_not_scored_on_the_meter(homes):
     trial = panel.with_placebo([Event(0, 4 * 24 + 17, 4 * 24 + 19)])
     rows = run_study(trial, fit_model(trial), ["bl01"]).tables.baselines
     assert rows.query("method == 'bl01'")["mean"].isna().tolist() == [True, True]
+
+
+def test_the_saved_network_answers_as_the_trained_one():
+    inputs, base = np.random.default_rng(0).normal(size=(50, 7)), np.random.default_rng(1).uniform(0.1, 2, (50, 2))
+    with seeded(0):
+        network = Ensemble(3, 7)
+        for weights in network.parameters():
+            weights.data.normal_(std=0.2)
+    mean, quantiles = (each.detach().numpy() for each in network(tensor(inputs).expand(3, -1, -1), tensor(base)))
+    found = run_network(weights_of(network), inputs, base)
+    np.testing.assert_allclose(found, np.concatenate([mean[..., None], quantiles], -1), rtol=1e-4, atol=1e-4)

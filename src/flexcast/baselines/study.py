@@ -13,6 +13,7 @@ from flexcast.baselines.estimate import Estimate
 from flexcast.baselines.features import paper_features, rich_features
 from flexcast.baselines.outcomes import Outcome, calibrate, outcome_of
 from flexcast.baselines.panel import Panel
+from flexcast.baselines.recommended import BaselineModel
 from flexcast.baselines.settings import METHODS, NETWORKS, BaseliningSettings
 from flexcast.baselines.tables import Tables, tabulate
 from flexcast.core.errors import NotEnoughDataError
@@ -21,7 +22,6 @@ from flexcast.core.tables import RECOMMENDED
 
 if TYPE_CHECKING:
     from flexcast.baselines.paper_bdbl import Sequences
-    from flexcast.baselines.recommended import BaselineModel
 
 Plan = tuple[int, Shape]
 _BATCH = 200  # cases built and held at a time
@@ -53,10 +53,8 @@ def _map_cases(job: Any, builder: CaseBuilder, plans: Sequence[Plan], label: str
     return results
 
 
-def fit_model(panel: Panel) -> "BaselineModel":
+def fit_model(panel: Panel) -> BaselineModel:
     """The recommended model, trained on rehearsals of the panel's events."""
-    from flexcast.baselines.recommended import BaselineModel
-
     builder = CaseBuilder(panel)
     rows = _map_cases(
         lambda _, case: (case, rich_features(case)), builder, builder.training_plans(), "baselining: features"
@@ -70,7 +68,7 @@ def fit_model(panel: Panel) -> "BaselineModel":
 def _run_case(
     _: str,
     case: Case,
-    model: "BaselineModel",
+    model: BaselineModel,
     methods: Sequence[str],
     rehearsing: Collection[int],
     settings: BaseliningSettings,
@@ -117,7 +115,7 @@ def _run_across_homes(name: str, panel: Panel, results: dict[Plan, _CaseResult])
     return [trial | {"site": "all", "method": name} for trial in network.trials]
 
 
-def run_study(panel: Panel, model: "BaselineModel", methods: Sequence[str] = ()) -> Study:
+def run_study(panel: Panel, model: BaselineModel, methods: Sequence[str] = ()) -> Study:
     """Baselines and energy totals for every event of the panel, by `recommended` and `methods`."""
     builder = CaseBuilder(panel)
     controls = [plan for plan in builder.training_plans() if plan not in builder.plans]

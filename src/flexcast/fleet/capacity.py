@@ -27,7 +27,7 @@ def peak_c_per_kw(response: Response, risk: float) -> np.ndarray:
 
 
 class Conditions(NamedTuple):
-    """One value an hour. Temperatures may be missing."""
+    """One value an hour; `room_c` may have a row for each row of power. Temperatures may be missing."""
 
     room_c: np.ndarray
     outdoor_c: np.ndarray
@@ -57,7 +57,7 @@ class Limits(NamedTuple):
         """How far the room may be warmed (`sign` +1) or cooled. An unmeasured one may be near its limit already."""
         limit_c = self.site.upper_c if sign > 0 else self.site.lower_c
         if limit_c is None:
-            return np.full(len(room_c), self.band_c)
+            return np.full(room_c.shape, self.band_c)
         assumed_c = min(self.band_c, sign * (limit_c - unmeasured_room_c(direction)))
         return np.maximum(np.where(np.isnan(room_c), assumed_c, sign * (limit_c - room_c)), 0)
 

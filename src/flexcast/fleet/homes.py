@@ -174,11 +174,12 @@ def outlook_of(
         np.stack([readings["indoor_c"].shift(24 * day) for day in range(1, _USUAL_ROOM_DAYS + 1)])
     )
     measured = limits.conditions(readings[target], readings).after(-len(period.hours))
-    expected = measured._replace(room_c=usual_room_c[-len(period.hours) :])
-    actual_kwh = limits.kwh(readings[target].to_numpy()[-len(period.hours) :], measured)
+    # The first row is what was measured, and the others are the paths.
+    power_kw = np.vstack([readings[target].to_numpy()[-len(period.hours) :], paths_kw])
+    room_c = np.vstack([measured.room_c, np.tile(usual_room_c[-len(period.hours) :], (_PATHS, 1))])
     live = {
-        direction: _corrected(Hourly(kwh.mean(axis=0), kwh.std(axis=0), actual_kwh[direction]), period, run.timezone)
-        for direction, kwh in limits.kwh(paths_kw, expected).items()
+        direction: _corrected(Hourly(kwh[1:].mean(axis=0), kwh[1:].std(axis=0), kwh[0]), period, run.timezone)
+        for direction, kwh in limits.kwh(power_kw, measured._replace(room_c=room_c)).items()
     }
     past = period.hours < period.tomorrow
     tested = {direction: Hourly(*np.where(past, each, np.nan)) for direction, each in live.items()}

@@ -28,7 +28,6 @@ _KINDS: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
 # Kinds that need torch. Their modules are imported only when a saved model has one.
 _NETWORKS = {
-    "baseline_network": "baselines.recommended",
     "bcnn": "building.paper_bcnn",
     "demand_lstm": "peaks.paper_lstm",
     "heatflex_gru": "thermal.paper_recurrent",

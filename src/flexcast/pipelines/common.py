@@ -25,7 +25,6 @@ PREDICT, TRAIN, BACKTEST = "predict", "train", "backtest"
 # The namespaces of all scoring and all sections, so that Kedro-Viz folds each into one box. One table joins the two.
 EVALUATION, REPORT = "evaluation", "report"
 COLLECTION, ALL_SCORES = "evaluation.all", "evaluation.all_scores"
-_FEW_HOMES = 50
 NO_MODEL = Note(Doubt.NO_MODEL, "has no saved model: run once without --tags predict")
 
 
@@ -149,12 +148,7 @@ def map_with_models(
     for site, load_known in with_models(homes, latest).loaders.items():
         model = Lazy.loader(models.results, site) if site in models.results else why_no_model(models, site)
         loaders[site] = partial(_with_model, site, load_known, model, models.provenance_of(site))
-    return map_sites(job, Lazy(loaders), in_process_if_few(homes, run), label)
-
-
-def in_process_if_few(homes: Mapping[str, Any], run: RunSettings) -> RunSettings:
-    """Answering from a saved model takes less time than starting a worker."""
-    return run.model_copy(update={"workers": 1}) if len(homes) < _FEW_HOMES else run
+    return map_sites(job, Lazy(loaders), run, label)
 
 
 def fresh(*parts: Mapped[HomeModel] | None) -> list[Mapped[HomeModel]]:

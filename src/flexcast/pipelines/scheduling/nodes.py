@@ -15,7 +15,6 @@ from flexcast.pipelines.common import (
     NO_MODEL,
     fresh,
     houses,
-    in_process_if_few,
     map_with_models,
     studied,
     tables_of,
@@ -101,7 +100,7 @@ def plan_houses(
         return (plan_house(known.model, known.home, Tariff(prices, signals), stated, settings, run, own, seed),)
 
     known = with_models(houses(homes, sites, settings, run), parts)
-    answers = map_sites(answer, known, in_process_if_few(known, run), "scheduling: set points")
+    answers = map_sites(answer, known, run, "scheduling: set points")
     return with_settings_note(*tables_of(answers, 0), *parts), answers.failures
 
 

@@ -1,6 +1,7 @@
 """Nodes of `settlement`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from flexcast.pipelines.common import chosen
 
 Homes = Mapping[str, pd.DataFrame]
 Panels = dict[str, Panel]
+_KEPT_ESTIMATES = ".estimates"  # in output_dir
 
 
 def align_meters(homes: Homes, inputs: Inputs, settings: SettlementSettings) -> Panels:
@@ -33,4 +35,5 @@ def settle_requests(
     fleet = chosen(homes, inputs.settings.sites, inputs.run)
     others = set(homes) - set(fleet)
     offers = Offers(bids, backtest, [request.request for request in inputs.book.requests])
-    return settle(fleet, inputs, offers, estimate_delivery(panels, models), others)
+    estimates = estimate_delivery(panels, models, Path(inputs.run.output_dir) / _KEPT_ESTIMATES)
+    return settle(fleet, inputs, offers, estimates, others)
