@@ -18,7 +18,7 @@ from benchmarks.dispatch import write_fleet
 _RELEASE = "72a3344"
 _WINTER = "simulation.start=2025-11-01,simulation.days=120,simulation.testbed_homes=0,simulation.grid_winters=0"
 _SMALL_FILE = "timestamp,heat_pump_kw\n" + "".join(f"2025-01-01 {hour:02d}:00,{hour % 5}\n" for hour in range(24))
-_FEW_HOMES, _MANY_HOMES = 100, 400
+_FEW_HOMES, _MANY_HOMES = 100, 1000
 Costs = dict[str, dict[str, float]]
 
 

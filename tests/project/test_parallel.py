@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -36,9 +37,19 @@ def test_a_cluster_equals_the_serial_run_even_when_a_worker_is_killed(scheduler,
     assert serial.failures == {"0": "is empty"}
 
 
-def test_a_pipeline_gives_the_same_files_on_the_cluster(scheduler, run_kedro):
-    local, remote = run_kedro("portfolio"), run_kedro("portfolio", output_dir="other", dask_scheduler=scheduler)
-    pd.testing.assert_frame_equal(*(pd.read_csv(each / "portfolio/offers.csv") for each in (local, remote)))
+@pytest.mark.parametrize(
+    ("pipeline", "tags", "files"),
+    [("portfolio", None, ["offers"]), ("dispatch", ["predict"], ["bids", "plan", "homes"])],
+)
+def test_a_pipeline_gives_the_same_files_on_the_cluster(scheduler, run_kedro, tmp_path, pipeline, tags, files):
+    local = run_kedro(pipeline)
+    if tags:
+        shutil.copytree(local.parent, tmp_path / "other", ignore=shutil.ignore_patterns("results"))
+    remote = run_kedro(pipeline, tags, output_dir="other", dask_scheduler=scheduler)
+    for name in files:
+        expected = pd.read_csv(local / pipeline / f"{name}.csv")
+        assert len(expected)
+        pd.testing.assert_frame_equal(pd.read_csv(remote / pipeline / f"{name}.csv"), expected)
     assert not (remote.parent / resume.FOLDER).exists()
 
 
