@@ -275,4 +275,6 @@ def system_value(grid: pd.DataFrame, grid_daily: pd.DataFrame | None = None, **k
     settings, run = _split(SystemSettings, keywords)
     year = year_of(_clean(grid, "grid", run), _clean(grid_daily, "grid_daily", run), settings)
     shiftable, note = shiftable_heat(pd.DataFrame(), pd.DataFrame(), settings)
-    return value_flexibility(year, shiftable, settings).assign(note="; ".join(filter(None, [note, year.note])))
+    return value_flexibility(year, shiftable, settings, run.workers).assign(
+        note="; ".join(filter(None, [note, year.note]))
+    )

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flexcast.core.parallel import Mapped
-from flexcast.market.estimates import Estimates, estimate_delivery, event_panels
+from flexcast.market.estimates import Estimates
 from flexcast.market.payments import Offers
 from flexcast.market.statement import settle
 
@@ -144,21 +143,3 @@ def test_a_submitted_bid_that_earns_nothing_says_why(settled, name, words):
     periods = pd.date_range(WINDOW["start"], periods=2, freq="30min", tz="UTC")
     bids = pd.DataFrame({"request": name, "timestamp": periods, "bid_kwh": 0.0})
     assert words in settled({"a": meter()}, bids=bids).summary["note"][0]
-
-
-def test_an_estimate_stands_until_what_it_rests_on_changes(inputs_for, tmp_path):
-    home = meter(until="2025-03-26")
-    home["load_kw"] *= np.random.default_rng(0).uniform(0.5, 1.5, len(home))
-
-    def estimated_kwh(readings, folder=tmp_path, window=WINDOW):
-        homes = {"a": readings}
-        inputs = inputs_for(homes, [{"request": "r", **window}], [{"site": "a", **window}])
-        return estimate_delivery(event_panels(homes, inputs), Mapped(), folder).delivered["mean"].item()
-
-    first = estimated_kwh(home[:"2025-03-22"])
-    assert estimated_kwh(home) == first != estimated_kwh(home, None)
-    home.loc["2025-03-20 17:00", "load_kw"] += 10  # a corrected reading
-    assert estimated_kwh(home) == estimated_kwh(home, None)
-    longer = WINDOW | {"end": "2025-03-20 19:00"}
-    assert estimated_kwh(home, window=longer) == estimated_kwh(home, None, longer)
-    assert len(list(tmp_path.iterdir())) == 1

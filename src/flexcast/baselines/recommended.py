@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, softplus
+from scipy.special import expit
 
 from flexcast.baselines.cases import Case
 from flexcast.baselines.estimate import Estimate
@@ -38,7 +38,7 @@ def run_network(weights: dict[str, np.ndarray], inputs: np.ndarray, base: np.nda
     hidden = silu(layer("first", inputs))
     outputs = layer("heads", hidden + silu(layer("second", hidden)))
     centre, spread = base[..., :1], base[..., 1:]
-    gaps = softplus(2 * outputs[..., 2:] + 0.2) * spread
+    gaps = np.logaddexp(0, 2 * outputs[..., 2:] + 0.2) * spread  # softplus
     steps = np.concatenate([np.zeros_like(gaps[..., :1]), gaps.cumsum(-1)], -1)
     mean, median = np.split(centre + spread * outputs[..., :2], 2, -1)
     return np.concatenate([mean, median + steps - steps[..., 2:3]], -1)

@@ -3,7 +3,6 @@
 import hashlib
 import zipfile
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
@@ -63,12 +62,3 @@ def read_kept(path: Path, item: int | None = None) -> Any:
         return read_archive(path, item)
     except (OSError, ValueError, KeyError, zipfile.BadZipFile):
         raise StorageError(f"{path} is damaged. Remove {path.parent}, and run again.") from None
-
-
-def latest(folder: Path, basis: Any, work: Callable[[], Any]) -> Any:
-    """`work`'s result, unless an earlier run left one from the same `basis` and code in `folder`. Only that is kept."""
-    path = kept(folder, fingerprint(code_fingerprint(), basis), work)
-    for earlier in set(folder.iterdir()) - {path}:
-        with suppress(OSError):  # the next run tries again
-            earlier.unlink()
-    return read_kept(path)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 from flexcast.baselines.panel import UPCOMING, Event, Panel, build_panels, readings_of
 from flexcast.baselines.recommended import BaselineModel
 from flexcast.baselines.study import fit_model, run_study
-from flexcast.core import resume
 from flexcast.core.calendar import midnight, utc_grid
 from flexcast.core.errors import NotEnoughDataError
 from flexcast.core.parallel import Mapped, map_sites
@@ -63,37 +61,13 @@ def event_panels(homes: Mapping[str, pd.DataFrame], inputs: Inputs) -> dict[str,
     return {name: panel for name, panel in found.items() if panel.events}
 
 
-def _basis_of(panel: Panel) -> tuple[object, ...]:
-    """What an estimate rests on, but for the ordinary days that have passed since its last event."""
-    until = max(event.end for event in panel.events) + panel.margins[1]
-    readings = panel.metered_kw[:until], panel.outdoor_c[:until]
-    clock = panel.index[0], panel.step, panel.run.timezone, panel.run.holidays
-    return panel.sites, panel.events, panel.hidden, readings, clock, panel.settings, panel.run.seed
-
-
-def _estimate(panels: Mapping[str, Panel], models: Mapping[str, BaselineModel]) -> Estimates:
+def estimate_delivery(panels: Mapping[str, Panel], models: Mapped[BaselineModel]) -> Estimates:
+    """A panel with no saved model of its own gets one here. A home with too few ordinary days has no rows."""
     tables = []
     for name, panel in panels.items():
+        saved = name in models.results and not models.provenance_of(name).refusal(name, readings_of(panel), shared=True)
         try:
-            tables.append(run_study(panel, models.get(name) or fit_model(panel)).tables)
+            tables.append(run_study(panel, models.results[name] if saved else fit_model(panel)).tables)
         except NotEnoughDataError:
             continue
     return Estimates(*(stack([getattr(each, name) for each in tables]) for name in Estimates._fields))
-
-
-def estimate_delivery(
-    panels: Mapping[str, Panel], models: Mapped[BaselineModel], folder: Path | None = None
-) -> Estimates:
-    """A panel with no saved model of its own gets one here. A home with too few ordinary days has no rows.
-
-    The estimates are kept in `folder`, and stand until an event, a reading up to the last event, or the model changes.
-    """
-    saved = {
-        name: models.results[name]
-        for name, panel in panels.items()
-        if name in models.results and not models.provenance_of(name).refusal(name, readings_of(panel), shared=True)
-    }
-    if folder is None or not panels:
-        return _estimate(panels, saved)
-    basis = {name: _basis_of(panel) for name, panel in panels.items()}
-    return resume.latest(folder, (basis, saved), partial(_estimate, panels, saved))

@@ -1,7 +1,6 @@
 """Nodes of `settlement`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,7 +16,6 @@ from flexcast.pipelines.common import chosen
 
 Homes = Mapping[str, pd.DataFrame]
 Panels = dict[str, Panel]
-_KEPT_ESTIMATES = ".estimates"  # in output_dir
 
 
 def align_meters(homes: Homes, inputs: Inputs, settings: SettlementSettings) -> Panels:
@@ -35,5 +33,4 @@ def settle_requests(
     fleet = chosen(homes, inputs.settings.sites, inputs.run)
     others = set(homes) - set(fleet)
     offers = Offers(bids, backtest, [request.request for request in inputs.book.requests])
-    estimates = estimate_delivery(panels, models, Path(inputs.run.output_dir) / _KEPT_ESTIMATES)
-    return settle(fleet, inputs, offers, estimates, others)
+    return settle(fleet, inputs, offers, estimate_delivery(panels, models), others)
