@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from flexcast.core import resume
-from flexcast.core.archive import read_archive, write_archive
+from flexcast.core.archive import is_whole, read_archive, write_archive
 from flexcast.core.doubts import Doubt, Note
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites
@@ -32,6 +32,16 @@ def test_an_archive_can_name_nothing_but_a_record(tmp_path, module, name):
         archive.writestr("tree.json", json.dumps(["record", module, name, ["dict"]]))
     with pytest.raises(ValueError, match="is not a"):
         read_archive(tmp_path / "result")
+
+
+def test_an_archive_with_any_bit_flipped_is_refused_or_reads_the_same(tmp_path):
+    write_archive(np.arange(3), path := tmp_path / "result")
+    whole = path.read_bytes()
+    for bit in range(8 * len(whole)):
+        damaged = bytearray(whole)
+        damaged[bit // 8] ^= 1 << bit % 8
+        path.write_bytes(damaged)
+        assert not is_whole(path) or read_archive(path).tolist() == [0, 1, 2]
 
 
 def test_kept_work_is_redone_when_it_is_damaged_or_the_code_has_changed(tmp_path, monkeypatch):

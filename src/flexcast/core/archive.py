@@ -9,6 +9,7 @@ import io
 import json
 import threading
 import zipfile
+import zlib
 from datetime import UTC
 from enum import Enum
 from importlib import import_module
@@ -24,6 +25,7 @@ from flexcast.core.calendar import DayGrid
 from flexcast.core.doubts import Doubt, Note
 
 _TREE = "tree.json"
+_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)  # what a spoilt zip raises
 _IMPORTING = threading.Lock()  # results are read on two threads, and neither may see a half-imported module
 
 
@@ -153,5 +155,5 @@ def is_whole(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return _TREE in archive.namelist() and archive.testzip() is None
-    except (OSError, zipfile.BadZipFile):
+    except _DAMAGE:
         return False
