@@ -39,12 +39,23 @@ def test_offers_hold_when_homes_err_together_and_independence_would_not(found):
     assert rows.query("method == 'recommended'")["correlation"].iloc[-1] == pytest.approx(0.56, abs=0.12)
 
 
+def test_the_margin_is_the_true_quantile_and_widens_after_shortfalls(found):
+    past, tomorrow = (
+        table.query("method == 'recommended' and direction == 'down'").eval("margin = expected_kwh - firm_kwh")
+        for table in (found.portfolio.backtest, found.portfolio.offers)
+    )
+    fleet_sd = 20 * 0.27
+    assert past["margin"].mean() == pytest.approx(1.645 * fleet_sd, rel=0.15)
+    assert (past["actual"] >= past["firm_kwh"]).iloc[-240:].mean() < 0.92  # the last ten days are unlucky
+    widest = 2.241 * fleet_sd  # at a quarter of the stated risk
+    assert tomorrow["margin"].mean() == pytest.approx(widest, rel=0.15)
+
+
 def test_tomorrow_is_a_long_day_and_says_what_is_unknown(found):
     down, up = (rows for _, rows in found.portfolio.offers.query("method == 'recommended'").groupby("direction"))
     assert len(down) == 25
     assert down["expected_kwh"].to_numpy() == pytest.approx(20 * 2.0, rel=0.08)
     assert set(up["doubts"]) == {"old_readings"}
-    assert (down["expected_kwh"] - down["firm_kwh"]).mean() == pytest.approx(1.645 * 20 * 0.27, rel=0.3)
     assert down["unchecked_kwh"].tolist() == down["expected_kwh"].tolist()
     assert found.portfolio.ranking["expected_kwh"].tolist() == pytest.approx([48] * 20, rel=0.03)
     assert (up["expected_kwh"].count(), up["firm_kwh"].sum()) == (0, 0)

@@ -24,8 +24,8 @@ _MIN_DAYS = 4  # of errors seen, before anything is firm
 _UNMETERED_SHARE = 0.05  # an hour is scored if the homes with no reading were to give less than this
 _HALF_LIFE_DAYS = 21
 _SKIPPED_DAYS = 2  # a forecaster's first days have no calibration
-_STEERING_HOURS = 24 * 40  # each excess miss moves the margin's level by one in this many
-_LEVEL_RANGE = (0.25, 1.5)  # as multiples of the stated risk
+_STEERING_HOURS = 24 * 10  # each excess miss moves the margin's level by one in this many
+_LOWEST_LEVEL = 0.25  # as a share of the stated risk
 _FREE_ERRORS_PER_DAY = 2  # the hours of a day err together, so it says less about the tail than 24 errors would
 _SHARED_DOUBTS = {
     Doubt.NO_FORECAST: "lack a weather forecast for all of tomorrow, so the margin is wider and less is firm",
@@ -80,7 +80,7 @@ def _firm(sums: pd.DataFrame, reliability: float, timezone: str, lag: int) -> pd
     """Day by day, from the errors of the days that ended `lag` or more days earlier.
 
     Every pair of homes is given one correlation, fitted to the fleet's errors. The margin is a quantile of
-    those errors, and its level is steered by how often earlier offers fell short.
+    those errors. It widens when earlier offers fell short too often, but a lucky run never narrows it.
     """
     day = pd.factorize(wall_clock(pd.DatetimeIndex(sums.index), timezone).normalize())[0]
     expected = sums["expected_kwh"].to_numpy()
@@ -101,7 +101,7 @@ def _firm(sums: pd.DataFrame, reliability: float, timezone: str, lag: int) -> pd
         offered = np.isfinite(correlation[past])
         missed = (expected + error)[past] < firm[past]
         excess = (weights * offered) @ (missed - risk) / _STEERING_HOURS
-        level = np.clip(risk - excess, _LEVEL_RANGE[0] * risk, min(_LEVEL_RANGE[1] * risk, 0.5))
+        level = np.clip(risk - excess, _LOWEST_LEVEL * risk, risk)
         doubt = stdtrit(_FREE_ERRORS_PER_DAY * days, 0.95) / ndtri(0.95)
         (margin,) = error_quantiles((error / scale)[past], np.array([level]), weights)
         firm[now] = np.clip(expected[now] + doubt * margin * scale[now], 0, expected[now])
