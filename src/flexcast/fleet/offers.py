@@ -80,7 +80,7 @@ def _firm(sums: pd.DataFrame, reliability: float, timezone: str, lag: int) -> pd
     """Day by day, from the errors of the days that ended `lag` or more days earlier.
 
     Every pair of homes is given one correlation, fitted to the fleet's errors. The margin is a quantile of
-    those errors. It widens when earlier offers fell short too often, but a lucky run never narrows it.
+    those errors. Its level tightens after too many shortfalls, and is never laxer than `reliability`.
     """
     day = pd.factorize(wall_clock(pd.DatetimeIndex(sums.index), timezone).normalize())[0]
     expected = sums["expected_kwh"].to_numpy()
