@@ -1,11 +1,14 @@
-# ${run:name} is a parameter of the run. Files under ${run:results} reach <output_dir>/results only when
-# the whole run has succeeded. Tables keep their last three versions; models keep all of theirs.
+# ${run:name} is a parameter of the run. flexcast reads three keys of an entry's metadata:
+#   publish  a file in <output_dir>/results that the dataset is copied to, when the whole run has succeeded
+#   keep     how many versions of the dataset to keep
+#   scoring  how `evaluation` scores a table of forecasts
+# A table is a flexcast TableDataset only where a run may read it without making it. That type loads as empty if
+# nothing is saved, or if what is saved came from another input.
 
 _clean: &clean
-  type: flexcast.datasets.TableDataset
+  type: pandas.ParquetDataset
   versioned: true
-  keep: 3
-  metadata: {kedro-viz: {layer: clean}}
+  metadata: {kedro-viz: {layer: clean}, keep: 3}
 
 _section: &section
   type: flexcast.datasets.SectionDataset
@@ -24,10 +27,18 @@ raw_input:
   seed: ${run:seed}
   metadata: {kedro-viz: {layer: raw}}
 
+# The per-home results of an unfinished run, from which the next one resumes.
+checkpoints:
+  type: flexcast.datasets.CheckpointDataset
+  path: ${run:output_dir}/.resume
+
 homes:
-  <<: *clean
   type: flexcast.datasets.HomesDataset
   filepath: ${run:output_dir}/01_clean/homes
+  versioned: true
+  keep: 3
+  source: ${run:source}
+  metadata: {kedro-viz: {layer: clean}}
 
 weather: {<<: *clean, filepath: "${run:output_dir}/01_clean/weather.parquet"}
 prices: {<<: *clean, filepath: "${run:output_dir}/01_clean/prices.parquet"}
@@ -43,18 +54,19 @@ peak_tariffs: {<<: *clean, filepath: "${run:output_dir}/01_clean/peak_tariffs.pa
 
 # The run's parameters, with as_of settled.
 now:
-  <<: *clean
   type: flexcast.datasets.now.NowDataset
   filepath: ${run:output_dir}/01_clean/now.json
   settings: ${run:shared}
+  versioned: true
+  keep: 3
   optional: true
   source: ${run:source}
+  metadata: {kedro-viz: {layer: clean}}
 
 quality:
   <<: *clean
   filepath: ${run:output_dir}/01_clean/quality.parquet
-  publish: ${run:results}/quality.csv
-  timezone: ${run:timezone}
+  metadata: {kedro-viz: {layer: clean}, keep: 3, publish: quality.csv}
 
 "evaluation.{name}":
   type: flexcast.datasets.TableDataset
@@ -66,17 +78,16 @@ quality:
   metadata: {kedro-viz: {layer: scores}}
 
 scores:
-  type: flexcast.datasets.TableDataset
+  type: pandas.ParquetDataset
   filepath: ${run:output_dir}/05_scores/scores.parquet
   versioned: true
-  keep: 3
-  publish: ${run:results}/scores.csv
-  metadata: {kedro-viz: {layer: scores}}
+  metadata: {kedro-viz: {layer: scores}, keep: 3, publish: scores.csv}
 
 "{pipeline}.evidence": {<<: *section, filepath: "${run:output_dir}/06_report/{pipeline}_evidence.json"}
 "{pipeline}.answer": {<<: *section, filepath: "${run:output_dir}/06_report/{pipeline}_answer.json"}
 
 report_page:
-  type: flexcast.datasets.PageDataset
-  filepath: ${run:results}/report.html
-  metadata: {kedro-viz: {layer: report}}
+  type: text.TextDataset
+  filepath: ${run:output_dir}/06_report/report.html
+  fs_args: {open_args_save: {encoding: utf-8, newline: ""}, open_args_load: {encoding: utf-8}}
+  metadata: {kedro-viz: {layer: report}, publish: report.html}

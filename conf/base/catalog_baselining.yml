@@ -1,8 +1,7 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_optional: &optional {type: flexcast.datasets.TableDataset, versioned: true, optional: true, source: "${run:source}"}
+_forecasts: &forecasts {kedro-viz: {layer: forecasts}, keep: 3}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 baselining.models:
   type: flexcast.datasets.ModelsDataset
@@ -12,23 +11,24 @@ baselining.models:
   settings: ${run:trained_under.baselining}
   versioned: true
   optional: true
+  keep: ${run:keep_models}
   metadata: {kedro-viz: {layer: models}}
 
 baselining.placebo:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/baselining_placebo.parquet
-  publish: ${run:results}/baselining/placebo.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: baselining/placebo.csv
     scoring:
       metrics: [mse, mae, nmbe, pinball, winkler, crps, coverage_50, coverage_90, count]
 
 baselining.placebo_totals:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/baselining_placebo_totals.parquet
-  publish: ${run:results}/baselining/placebo_totals.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: baselining/placebo_totals.csv
     scoring:
       target: event_kwh
       pooled: true
@@ -37,29 +37,24 @@ baselining.placebo_totals:
 baselining.search:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/baselining_search.parquet
-  publish: ${run:results}/baselining/search.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: baselining/search.csv}
 
 baselining.baselines:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/baselining_baselines.parquet
-  publish: ${run:results}/baselining/baselines.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: baselining/baselines.csv}
 
 baselining.delivered:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/baselining_delivered.parquet
-  publish: ${run:results}/baselining/delivered.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: baselining/delivered.csv}
 
 baselining.totals:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/baselining_totals.parquet
-  publish: ${run:results}/baselining/totals.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: baselining/totals.csv}
 
 baselining.preheating:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/baselining_preheating.parquet
-  publish: ${run:results}/baselining/preheating.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: baselining/preheating.csv}

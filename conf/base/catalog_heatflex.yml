@@ -1,8 +1,7 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_optional: &optional {type: flexcast.datasets.TableDataset, versioned: true, optional: true, source: "${run:source}"}
+_forecasts: &forecasts {kedro-viz: {layer: forecasts}, keep: 3}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 heatflex.models:
   type: flexcast.datasets.ModelsDataset
@@ -12,14 +11,15 @@ heatflex.models:
   settings: ${run:trained_under.heatflex}
   versioned: true
   optional: true
+  keep: ${run:keep_models}
   metadata: {kedro-viz: {layer: models}}
 
 heatflex.backtest:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/heatflex_backtest.parquet
-  publish: ${run:results}/heatflex/backtest.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: heatflex/backtest.csv
     scoring:
       target: indoor_c
       where: {mode: actual}
@@ -27,11 +27,11 @@ heatflex.backtest:
       metrics: [rmse, mae, maxe, pinball, crps, coverage_50, coverage_90, count]
 
 heatflex.durations:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/heatflex_durations.parquet
-  publish: ${run:results}/heatflex/durations.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: heatflex/durations.csv
     scoring:
       also_by: [season]
       metrics: [mafe, maofe, maufe, epfr, flexible_kwh, count]
@@ -39,29 +39,24 @@ heatflex.durations:
 heatflex.events:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/heatflex_events.parquet
-  publish: ${run:results}/heatflex/events.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: heatflex/events.csv}
 
 heatflex.search:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/heatflex_search.parquet
-  publish: ${run:results}/heatflex/search.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: heatflex/search.csv}
 
 heatflex.outlook:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/heatflex_outlook.parquet
-  publish: ${run:results}/heatflex/outlook.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: heatflex/outlook.csv}
 
 heatflex.flexibility:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/heatflex_flexibility.parquet
-  publish: ${run:results}/heatflex/flexibility.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: heatflex/flexibility.csv}
 
 heatflex.starts:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/heatflex_starts.parquet
-  publish: ${run:results}/heatflex/starts.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: heatflex/starts.csv}

@@ -5,6 +5,7 @@ _part: &part
   source: ${run:source}
   versioned: true
   optional: true
+  keep: ${run:keep_models}
   metadata: {kedro-viz: {layer: models}}
 
 home.response:

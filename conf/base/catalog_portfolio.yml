@@ -1,14 +1,15 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_optional: &optional {type: flexcast.datasets.TableDataset, versioned: true, optional: true, source: "${run:source}"}
+_text: &text
+  type: text.TextDataset
+  fs_args: {open_args_save: {encoding: utf-8, newline: ""}, open_args_load: {encoding: utf-8}}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 portfolio.forecasts:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/04_decisions/portfolio_forecasts.parquet
   metadata:
-    kedro-viz: {layer: decisions}
+    <<: *decisions
     scoring:
       site: fleet
       metrics: [firm_kept, firm_share, mae]
@@ -16,28 +17,24 @@ portfolio.forecasts:
 portfolio.backtest:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/portfolio_backtest.parquet
-  publish: ${run:results}/portfolio/backtest.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: portfolio/backtest.csv}
 
 portfolio.offers:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/portfolio_offers.parquet
-  publish: ${run:results}/portfolio/offers.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: portfolio/offers.csv}
 
 portfolio.ranking:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/portfolio_ranking.parquet
-  publish: ${run:results}/portfolio/ranking.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: portfolio/ranking.csv}
 
 portfolio.s2:
-  type: flexcast.datasets.PageDataset
-  filepath: ${run:results}/portfolio/s2.jsonl
-  metadata: {kedro-viz: {layer: decisions}}
+  <<: *text
+  filepath: ${run:output_dir}/04_decisions/portfolio_s2.jsonl
+  metadata: {<<: *decisions, publish: portfolio/s2.jsonl}
 
 portfolio.loads:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/portfolio_loads.parquet
-  publish: ${run:results}/portfolio/loads.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: portfolio/loads.csv}

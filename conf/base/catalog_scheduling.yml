@@ -1,8 +1,7 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_optional: &optional {type: flexcast.datasets.TableDataset, versioned: true, optional: true, source: "${run:source}"}
+_forecasts: &forecasts {kedro-viz: {layer: forecasts}, keep: 3}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 scheduling.models:
   type: flexcast.datasets.ModelsDataset
@@ -12,14 +11,15 @@ scheduling.models:
   settings: ${run:trained_under.scheduling}
   versioned: true
   optional: true
+  keep: ${run:keep_models}
   metadata: {kedro-viz: {layer: models}}
 
 scheduling.demand:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/scheduling_demand.parquet
-  publish: ${run:results}/scheduling/demand.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: scheduling/demand.csv
     scoring:
       target: heat_kw
       metrics: [rmse, crps, energy_score, coverage_90]
@@ -27,35 +27,29 @@ scheduling.demand:
 scheduling.curves:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/scheduling_curves.parquet
-  publish: ${run:results}/scheduling/curves.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: scheduling/curves.csv}
 
 scheduling.backtest:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/scheduling_backtest.parquet
-  publish: ${run:results}/scheduling/backtest.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: scheduling/backtest.csv}
 
 scheduling.savings:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/scheduling_savings.parquet
-  publish: ${run:results}/scheduling/savings.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: scheduling/savings.csv}
 
 scheduling.experiment:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/scheduling_experiment.parquet
-  publish: ${run:results}/scheduling/experiment.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: scheduling/experiment.csv}
 
 scheduling.plan:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/scheduling_plan.parquet
-  publish: ${run:results}/scheduling/plan.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: scheduling/plan.csv}
 
 scheduling.setpoints:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/scheduling_setpoints.parquet
-  publish: ${run:results}/scheduling/setpoints.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: scheduling/setpoints.csv}

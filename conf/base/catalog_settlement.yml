@@ -1,9 +1,6 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
-  metadata: {kedro-viz: {layer: decisions}}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_optional: &optional {type: flexcast.datasets.TableDataset, versioned: true, optional: true, source: "${run:source}"}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 settlement.models:
   type: flexcast.datasets.ModelsDataset
@@ -13,24 +10,30 @@ settlement.models:
   settings: ${run:trained_under.settlement}
   versioned: true
   optional: true
+  keep: ${run:keep_models}
   metadata: {kedro-viz: {layer: models}}
 
 settlement.statement:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/settlement_statement.parquet
-  publish: ${run:results}/settlement/statement.csv
+  metadata: {<<: *decisions, publish: settlement/statement.csv}
 
 settlement.homes:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/settlement_homes.parquet
-  publish: ${run:results}/settlement/homes.csv
+  metadata: {<<: *decisions, publish: settlement/homes.csv}
 
 settlement.fleet:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/settlement_fleet.parquet
-  publish: ${run:results}/settlement/fleet.csv
+  metadata: {<<: *decisions, publish: settlement/fleet.csv}
 
 settlement.summary:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/settlement_summary.parquet
-  publish: ${run:results}/settlement/summary.csv
+  metadata: {<<: *decisions, publish: settlement/summary.csv}
+
+settlement.backtest:
+  <<: *optional
+  filepath: ${run:output_dir}/04_decisions/settlement_backtest.parquet
+  metadata: {<<: *decisions, publish: settlement/backtest.csv}

@@ -1,11 +1,7 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 system_value.cases:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/system_value_cases.parquet
-  publish: ${run:results}/system_value/cases.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: system_value/cases.csv}

@@ -1,8 +1,7 @@
-_table: &table
-  type: flexcast.datasets.TableDataset
-  versioned: true
-  keep: 3
-  timezone: ${run:timezone}
+_table: &table {type: pandas.ParquetDataset, versioned: true}
+_optional: &optional {type: flexcast.datasets.TableDataset, versioned: true, optional: true, source: "${run:source}"}
+_forecasts: &forecasts {kedro-viz: {layer: forecasts}, keep: 3}
+_decisions: &decisions {kedro-viz: {layer: decisions}, keep: 3}
 
 triad.models:
   type: flexcast.datasets.ModelsDataset
@@ -12,42 +11,41 @@ triad.models:
   settings: ${run:trained_under.triad}
   versioned: true
   optional: true
+  keep: ${run:keep_models}
   metadata: {kedro-viz: {layer: models}}
 
 triad.backtest:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/triad_backtest.parquet
-  optional: true
-  source: ${run:source}
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: *forecasts
 
 triad.demand:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/triad_demand.parquet
-  publish: ${run:results}/triad/demand.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: triad/demand.csv
     scoring:
       site: grid
       target: demand_mw
       metrics: [rmse, rrmse, mae, mape]
 
 triad.peaks:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/triad_peaks.parquet
-  publish: ${run:results}/triad/peaks.csv
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
+    publish: triad/peaks.csv
     scoring:
       site: grid
       target: peak_mw
       metrics: [rmse, mape, coverage_90]
 
 triad.chances:
-  <<: *table
+  <<: *optional
   filepath: ${run:output_dir}/03_forecasts/triad_chances.parquet
   metadata:
-    kedro-viz: {layer: forecasts}
+    <<: *forecasts
     scoring:
       site: grid
       target: charged_peak
@@ -56,23 +54,19 @@ triad.chances:
 triad.calibration:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/triad_calibration.parquet
-  publish: ${run:results}/triad/calibration.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: triad/calibration.csv}
 
 triad.seasons:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/triad_seasons.parquet
-  publish: ${run:results}/triad/seasons.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: triad/seasons.csv}
 
 triad.curve:
   <<: *table
   filepath: ${run:output_dir}/04_decisions/triad_curve.parquet
-  publish: ${run:results}/triad/curve.csv
-  metadata: {kedro-viz: {layer: decisions}}
+  metadata: {<<: *decisions, publish: triad/curve.csv}
 
 triad.signals:
   <<: *table
   filepath: ${run:output_dir}/03_forecasts/triad_signals.parquet
-  publish: ${run:results}/triad/signals.csv
-  metadata: {kedro-viz: {layer: forecasts}}
+  metadata: {<<: *forecasts, publish: triad/signals.csv}

@@ -10,6 +10,7 @@ max_model_age_days: 30
 max_failed_share: 0   # of the homes that may lose their answer before the exit code says so
 weather_error_c: 1.5  # of tomorrow's forecast, where the input has no past forecasts
 sunshine_error_share: 0.25
+keep_models: 5        # versions of each model; null keeps them all
 seed: 0
 workers: null         # null is one a core
 dask_scheduler: null  # such as tcp://scheduler:8786

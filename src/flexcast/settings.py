@@ -3,8 +3,10 @@
 import logging
 import os
 import warnings
+from typing import Any
 
 from flexcast.project.config import ConfigLoader
+from flexcast.project.hooks import Context
 from flexcast.project.session import Session
 
 os.environ.setdefault("KEDRO_DISABLE_TELEMETRY", "true")
@@ -17,8 +19,10 @@ warnings.filterwarnings("ignore", message="Option '--pipeline' is deprecated")
 # A scoring node loses its wrapped name when it is sent to a ParallelRunner worker; it has a name of its own.
 warnings.filterwarnings("ignore", message="The node producing outputs .* is made from a 'partial'")
 
+HOOKS: tuple[object, ...] = ()  # add your own here; `Context` registers flexcast's
 CONFIG_LOADER_CLASS = ConfigLoader
-CONFIG_LOADER_ARGS: dict[str, str] = {}
+CONFIG_LOADER_ARGS: dict[str, Any] = {"base_env": "base", "default_run_env": "local"}
+CONTEXT_CLASS = Context
 SESSION_CLASS = Session
 # Kedro-Viz's hooks write run statistics into the current folder, and pickle every output to size it.
 DISABLE_HOOKS_FOR_PLUGINS = ("kedro-telemetry", "kedro-viz")
@@ -31,5 +35,10 @@ class _NoNodeDumps(logging.Filter):
         return not any(text in str(record.msg) for text in ("failed with error", "No nodes ran", "have not run"))
 
 
-for _name in ("kedro.pipeline.node", "kedro.runner.sequential_runner", "kedro.runner.parallel_runner"):
+for _name in (
+    "kedro.pipeline.node",
+    "kedro.runner.sequential_runner",
+    "kedro.runner.parallel_runner",
+    "kedro.runner.thread_runner",
+):
     logging.getLogger(_name).addFilter(_NoNodeDumps())

@@ -6,9 +6,9 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from flexcast.core.archive import is_whole, read_archive, write_archive
 
 from flexcast.core import resume
-from flexcast.core.archive import is_whole, read_archive, write_archive
 from flexcast.core.doubts import Doubt, Note
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites

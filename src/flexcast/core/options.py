@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated, Any, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import pandas as pd
@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationError,
     field_validator,
     model_validator,
@@ -19,6 +20,9 @@ from pydantic import (
 
 from flexcast.core.calendar import is_holiday, to_utc
 from flexcast.core.errors import SettingsError, suggest
+
+if TYPE_CHECKING:
+    from flexcast.core.checkpoints import Checkpoints
 
 
 def _known_zone(name: str) -> str:
@@ -149,6 +153,17 @@ class RunSettings(HomeFacts):
     # One standard deviation of tomorrow's weather forecast, for as far as no past forecasts show its errors.
     weather_error_c: float = Field(1.5, ge=0, le=10)
     sunshine_error_share: float = Field(0.25, ge=0, le=1)
+    _checkpoints: "Checkpoints | None" = PrivateAttr(None)
+
+    def with_checkpoints(self, checkpoints: "Checkpoints") -> Self:
+        """Return a copy of these settings, under which `map_sites` keeps each home's result in `checkpoints`."""
+        copy = self.model_copy()
+        copy._checkpoints = checkpoints
+        return copy
+
+    @property
+    def checkpoints(self) -> "Checkpoints | None":
+        return self._checkpoints
 
     @field_validator("as_of", "backtest_start", mode="before")
     @classmethod

@@ -8,8 +8,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from operator import itemgetter
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -18,12 +16,13 @@ from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
-from flexcast.core import OBJECTS_BETWEEN_COLLECTIONS, resume
-from flexcast.core.archive import UnarchivableError
+from flexcast.core import OBJECTS_BETWEEN_COLLECTIONS
+from flexcast.core.checkpoints import Checkpoints, code_fingerprint, fingerprint
 from flexcast.core.cluster import on_cluster
 from flexcast.core.errors import FlexcastError, StorageError
 from flexcast.core.options import RunSettings
 from flexcast.core.provenance import Provenance, sample_of
+from flexcast.core.serialisation import UnserialisableError
 from flexcast.core.tables import Lazy
 
 T = TypeVar("T")
@@ -61,17 +60,15 @@ class Mapped(Generic[R]):
 
 
 def _attempt(
-    job: Callable[[str, T], R], keep: tuple[Path, str] | None, site: str, load: Callable[[], T]
+    job: Callable[[str, T], R], keep: tuple[Checkpoints, str] | None, site: str, load: Callable[[], T]
 ) -> tuple[Any, str | None]:
     """The result, or a way to load it if results are kept; or else why the data cannot support one. A bug is raised."""
     try:
         data = load()
         work = cache(partial(job, site, data))
         if keep:
-            with suppress(UnarchivableError):  # a result of the caller's own kind stays in memory
-                return partial(
-                    resume.read_kept, resume.kept(keep[0], resume.fingerprint(keep[1], site, data), work)
-                ), None
+            with suppress(UnserialisableError):  # a result of the caller's own kind stays in memory
+                return keep[0].result_of(fingerprint(keep[1], site, data), work), None
             return Lazy.loader({site: work()}, site), None
         return work(), None
     except StorageError:
@@ -107,14 +104,14 @@ def map_sites(
 ) -> Mapped[R]:
     """Run `job(site, data)` for every site, one thread each. A site with bad data does not stop the rest.
 
-    A `Lazy` mapping is loaded inside the workers. During a Kedro run the results stay on disk, unless they are small,
-    quick to make again and so not `resumable`: see `resume`.
+    A `Lazy` mapping is loaded inside the workers. If `run` has checkpoints, the results are kept there and loaded on
+    demand, unless they are small and quick to make again, and so not `resumable`.
     """
     loaders = {site: Lazy.loader(sites, site) for site in sites}
-    results, failures, folder = {}, {}, Path(run.output_dir).resolve() / resume.FOLDER
+    results, failures = {}, {}
     if not loaders:
         return Mapped()
-    keep = (folder, resume.fingerprint(resume.code_fingerprint(), job)) if resumable and folder.is_dir() else None
+    keep = (run.checkpoints, fingerprint(code_fingerprint(), job)) if resumable and run.checkpoints else None
     work = partial(_attempt, job, keep)
     if run.dask_scheduler:
         outcomes = on_cluster(run.dask_scheduler, work, loaders)
@@ -136,13 +133,3 @@ def _apply(pick: Callable[[T], R], load: Callable[[], T]) -> R:
 def part_of(results: Mapping[str, T], pick: Callable[[T], R]) -> Lazy[R]:
     """A part of each site's result, taken when it is asked for."""
     return Lazy({site: partial(_apply, pick, Lazy.loader(results, site)) for site in results})
-
-
-def item_of(results: Mapping[str, tuple[Any, ...]], number: int) -> Lazy[Any]:
-    """`part_of` for tuples. Of one that is kept on disk, only that item is read."""
-
-    def loader(load: Callable[..., Any]) -> Callable[[], Any]:
-        on_disk = isinstance(load, partial) and load.func is resume.read_kept
-        return partial(load, number) if on_disk else partial(_apply, itemgetter(number), load)
-
-    return Lazy({site: loader(Lazy.loader(results, site)) for site in results})

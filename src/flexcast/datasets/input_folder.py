@@ -4,6 +4,7 @@ from typing import Any
 
 from kedro.io import AbstractDataset, DatasetError
 
+from flexcast.core.disk import locate
 from flexcast.readers.folder import InputFolder, open_folder
 from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.settings import SimulationSettings
@@ -20,8 +21,10 @@ class InputDataset(AbstractDataset):
         timezone: str,
         seed: int,
         metadata: dict[str, Any] | None = None,
+        credentials: dict[str, Any] | None = None,
     ) -> None:
-        self._folder, self._sources, self.metadata = folder, sources, metadata
+        self._folder = None if folder is None else locate(folder, credentials)
+        self._sources, self.metadata = sources, metadata
         self._fleet = SimulatedFleet(SimulationSettings.parse(simulation), timezone, seed)
 
     def load(self) -> InputFolder | SimulatedFleet:
@@ -34,4 +37,4 @@ class InputDataset(AbstractDataset):
         return True
 
     def _describe(self) -> dict[str, Any]:
-        return {"folder": self._folder or "the simulator"}
+        return {"folder": str(self._folder or "the simulator")}

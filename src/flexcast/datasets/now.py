@@ -5,7 +5,7 @@ from typing import Any
 
 from kedro.io import Version
 
-from flexcast.core.disk import replacing
+from flexcast.core.disk import write_file
 from flexcast.core.options import RunSettings
 from flexcast.datasets.base import Stored, damaged
 
@@ -28,6 +28,5 @@ class NowDataset(Stored):
         return self._settings.model_copy(update={"as_of": as_of})
 
     def save(self, data: RunSettings) -> None:
-        with replacing(self.save_path()) as scratch:
-            scratch.write_text(json.dumps(self._stamp | {"as_of": data.as_of}), encoding="utf-8")
+        write_file(self.save_path(), json.dumps(self._stamp | {"as_of": data.as_of}).encode())
         self._prune()

@@ -2,12 +2,11 @@
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, NewType
 
 from kedro.io import AbstractDataset
 
-from flexcast.core.disk import replacing
+from flexcast.core.disk import RESULTS, STAGING, locate, write_file
 from flexcast.datasets.base import Stored, damaged
 from flexcast.report.section import Block, Section
 
@@ -32,8 +31,7 @@ class SectionDataset(Stored):
         return section
 
     def save(self, data: Section) -> None:
-        with replacing(self.save_path()) as scratch:
-            scratch.write_text(json.dumps(self._stamp | {"section": asdict(data)}), encoding="utf-8")
+        write_file(self.save_path(), json.dumps(self._stamp | {"section": asdict(data)}).encode())
         self._prune()
 
     def preview(self) -> PlotlyPreview:
@@ -41,18 +39,22 @@ class SectionDataset(Stored):
 
 
 class PageDataset(AbstractDataset):
-    def __init__(self, filepath: str, metadata: dict[str, Any] | None = None) -> None:
-        self._path, self.metadata = Path(filepath), metadata
+    """A UTF-8 text that is written in one step. One under `${run:results}` loads from `results/` once published."""
+
+    def __init__(
+        self, filepath: str, metadata: dict[str, Any] | None = None, credentials: dict[str, Any] | None = None
+    ) -> None:
+        self._path, self.metadata = locate(str(filepath), credentials), metadata
+        self._published = locate(str(filepath).replace(f"/{STAGING}/", f"/{RESULTS}/"), credentials)
 
     def load(self) -> str:
-        return self._path.read_text(encoding="utf-8")
+        return (self._path if self._path.exists() else self._published).read_text(encoding="utf-8")
 
     def save(self, data: str) -> None:
-        with replacing(self._path) as scratch:
-            scratch.write_text(data, encoding="utf-8")
+        write_file(self._path, data.encode())
 
     def _exists(self) -> bool:
-        return self._path.exists()
+        return self._path.exists() or self._published.exists()
 
     def _describe(self) -> dict[str, Any]:
-        return {"filepath": self._path}
+        return {"filepath": str(self._path)}

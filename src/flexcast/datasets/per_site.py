@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -12,8 +13,9 @@ import pandas as pd
 from kedro.io import Version
 
 from flexcast.core.calendar import MINUTE
-from flexcast.core.disk import file_name, replacing
+from flexcast.core.disk import file_name, names_in, remove_folder, write_file
 from flexcast.core.doubts import Doubt, Note, doubt_of
+from flexcast.core.errors import StorageError
 from flexcast.core.parallel import Mapped
 from flexcast.core.provenance import Provenance
 from flexcast.core.tables import Extent, Homes, Lazy
@@ -21,26 +23,31 @@ from flexcast.datasets.base import Stored, damaged
 from flexcast.datasets.table import TablePreview, preview_of, read_parquet, write_parquet
 from flexcast.learning.artefact import load_model, save_model
 
+INDEX = "index.json"
 _WRITERS = 2  # one waits for the disk while the other prepares its file
 
 
 class _PerSite(Stored):
+    """The index is written last, and a folder without one does not count as saved."""
+
+    def _is_complete(self, path: Path) -> bool:
+        return (path / INDEX).exists()
+
     def _write(self, sites: Iterable[str], suffix: str, write: Callable[[str, Path], None], **extra: Any) -> None:
         files = {site: file_name(site) + suffix for site in sites}
-        with replacing(self.save_path()) as folder:
-            folder.mkdir()
-            with ThreadPoolExecutor(_WRITERS) as pool:
-                list(pool.map(write, files, (folder / name for name in files.values())))
-            (folder / "index.json").write_text(json.dumps(self._stamp | {"sites": files} | extra, indent=1))
+        folder = self.save_path()
+        with ThreadPoolExecutor(_WRITERS) as pool:
+            list(pool.map(write, files, (folder / name for name in files.values())))
+        write_file(folder / INDEX, json.dumps(self._stamp | {"sites": files} | extra).encode())
         self._prune()
 
     def _index(self, folder: Path) -> dict[str, Any]:
         try:
-            index = json.loads((folder / "index.json").read_text())
+            index = json.loads((folder / INDEX).read_text())
             self._accepts(index, folder)
             index["sites"] = {site: folder / Path(name).name for site, name in index["sites"].items()}
         except (OSError, ValueError, KeyError, AttributeError, TypeError):
-            raise damaged(folder / "index.json") from None
+            raise damaged(folder / INDEX) from None
         return index
 
 
@@ -84,7 +91,8 @@ class ModelsDataset(_PerSite):
     """Fitted models by site, with the reason for each site that has none.
 
     `module` is the part of flexcast that defines the model, and `settings` those that it is trained under, as JSON.
-    A run that fitted nothing does not hide the models of an earlier one.
+    A run that fitted nothing does not hide the models of an earlier one. `keep` counts only versions that hold a
+    model, and never removes a version that was saved with no `keep`, as those of releases 0.1 and 0.2 were.
     """
 
     def __init__(
@@ -97,7 +105,7 @@ class ModelsDataset(_PerSite):
         if (folder := self._path_to_load()) is None:
             return Mapped()
         index = self._index(folder)
-        if not index["sites"] and self.is_versioned and not self.pinned and not self.this_run():
+        if not index["sites"] and self.version and not self.pinned and not self.this_run():
             earlier = (self._index(path) for path in self.saved_paths())
             index = next((each for each in earlier if each["sites"]), index)
         models = Lazy({site: partial(_read_model, path, self._module) for site, path in index["sites"].items()})
@@ -112,7 +120,7 @@ class ModelsDataset(_PerSite):
 
     def save(self, data: Mapped[Any]) -> None:
         doubts = {site: doubt_of(reason) for site, reason in data.failures.items()}
-        record = {"settings": self._settings, "samples": data.provenance.samples}
+        record = {"settings": self._settings, "samples": data.provenance.samples, "prunable": bool(self._keep)}
         self._write(
             data.results,
             ".safetensors",
@@ -121,6 +129,22 @@ class ModelsDataset(_PerSite):
             doubts=doubts,
             **record,
         )
+
+    def _prune(self) -> None:
+        if not self._keep or not self.version:
+            return
+        kept = 0
+        for version in reversed(names_in(self.folder)):
+            path = self._path_of(version)
+            if not self._is_complete(path):
+                continue
+            with suppress(StorageError):  # a damaged version is left for its owner to look at
+                index = self._index(path)
+                if not index.get("prunable") or version == self.pinned:
+                    continue
+                if path != self.this_run() and (kept >= self._keep or not index["sites"]):
+                    remove_folder(path.parent)
+                kept += bool(index["sites"])
 
     def preview(self, nrows: int = 50) -> TablePreview:
         """Each site, with the size of its model or the reason why it has none."""

@@ -1,35 +1,31 @@
 """A table stored as Parquet, and perhaps published as a result CSV."""
 
+import io
 import json
 from pathlib import Path
 from typing import Any, NewType
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 from kedro.io import Version
 
-from flexcast.core.disk import replacing, to_csv
+from flexcast.core.disk import locate, to_csv, write_file
+from flexcast.core.parquet import read_arrow, write_arrow
 from flexcast.datasets.base import Stored, damaged
 
 TablePreview = NewType("TablePreview", dict)  # Kedro-Viz picks its viewer by this name
 
 
 def write_parquet(table: pd.DataFrame, path: Path, stamp: dict[str, Any]) -> None:
-    arrow = pa.Table.from_pandas(table, nthreads=1)
-    with replacing(path) as scratch:
-        stamped = arrow.replace_schema_metadata({**arrow.schema.metadata, b"flexcast": json.dumps(stamp)})
-        texts = [field.name for field in arrow.schema if pa.types.is_large_string(field.type)]
-        pq.write_table(stamped, scratch, use_dictionary=texts, write_statistics=False)
+    write_arrow(pa.Table.from_pandas(table, nthreads=1), path, stamp)
 
 
 def read_parquet(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
     try:
-        with pq.ParquetFile(path) as file:
-            arrow = file.read(use_threads=False)
+        arrow, stamp = read_arrow(path)
     except (OSError, ValueError):
         raise damaged(path) from None
-    return arrow.to_pandas(use_threads=False), json.loads((arrow.schema.metadata or {}).get(b"flexcast", "{}"))
+    return arrow.to_pandas(use_threads=False), stamp
 
 
 def preview_of(table: pd.DataFrame, rows: int) -> TablePreview:
@@ -38,10 +34,12 @@ def preview_of(table: pd.DataFrame, rows: int) -> TablePreview:
 
 
 class TableDataset(Stored):
-    """With `publish`, a CSV with stamps in `timezone` is written there too.
+    """A Parquet table for what Kedro's `pandas.ParquetDataset` cannot do: see `optional` and `source` in `Stored`.
 
-    A table with no columns means that there is no such result, and publishes an empty file: the
-    session then withdraws the previous run's CSV.
+    Args:
+        publish: Where to write a CSV copy. A table with no columns means that there is no such result, and gives an
+            empty file.
+        timezone: The time zone of the copy's timestamps.
     """
 
     def __init__(
@@ -53,21 +51,20 @@ class TableDataset(Stored):
         **stored: Any,
     ) -> None:
         super().__init__(filepath, version, **stored)
-        self._publish, self._timezone = publish, timezone
+        self._publish, self._timezone = publish and locate(publish, stored.get("credentials")), timezone
 
     def load(self) -> pd.DataFrame:
         if (path := self._path_to_load()) is None:
             return pd.DataFrame()
         if path.suffix == ".csv":  # a forecast table from elsewhere, put in the catalog to be scored
-            return pd.read_csv(path, dtype={"site": "str"})
+            return pd.read_csv(io.BytesIO(path.read_bytes()), dtype={"site": "str"})
         table, stamp = read_parquet(path)
         return table if self._accepts(stamp, path) else pd.DataFrame()
 
     def save(self, data: pd.DataFrame) -> None:
         write_parquet(data, self.save_path(), self._stamp)
         if self._publish:
-            with replacing(Path(self._publish)) as scratch:
-                scratch.write_bytes(to_csv(data, self._timezone).encode() if len(data.columns) else b"")
+            write_file(self._publish, to_csv(data, self._timezone).encode() if len(data.columns) else b"")
         self._prune()
 
     def preview(self, nrows: int = 50) -> TablePreview:

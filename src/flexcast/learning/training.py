@@ -1,6 +1,7 @@
 """The one training loop."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -27,19 +28,24 @@ class Training(Options):
     max_steps: int | None = Field(None, ge=1)  # caps the cost on long histories
 
 
+# torch has one random stream for the whole process, so the threads of Kedro's ThreadRunner take turns with it.
+_RANDOM_STREAM = threading.RLock()
+
+
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Make torch repeatable (one thread, its own random stream) and leave the caller's state as it was."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            yield
-    finally:
-        torch.set_flush_denormal(False)
-        torch.set_num_threads(threads)
+    with _RANDOM_STREAM:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        torch.set_flush_denormal(True)
+        try:
+            with torch.random.fork_rng(devices=[]):
+                torch.default_generator.manual_seed(seed)
+                yield
+        finally:
+            torch.set_flush_denormal(False)
+            torch.set_num_threads(threads)
 
 
 def tensor(values: np.ndarray) -> Tensor:

@@ -21,7 +21,8 @@ from flexcast.scoring.scorer import SCORE_COLUMNS
 from flexcast.storage.settings import SchedulingSettings
 
 R = TypeVar("R")
-PREDICT, TRAIN, BACKTEST = "predict", "train", "backtest"
+PREDICT, TRAIN, BACKTEST, SCORE = "predict", "train", "backtest", "score"
+CHECKPOINTS = "checkpoints"
 # The namespaces of all scoring and all sections, so that Kedro-Viz folds each into one box. One table joins the two.
 EVALUATION, REPORT = "evaluation", "report"
 COLLECTION, ALL_SCORES = "evaluation.all", "evaluation.all_scores"
@@ -31,6 +32,28 @@ NO_MODEL = Note(Doubt.NO_MODEL, "has no saved model: run once without --tags pre
 def group(namespace: str, nodes: Iterable[Node]) -> Pipeline:
     """Nodes that Kedro-Viz shows as one box. Dataset names stay as written."""
     return Pipeline(list(nodes), namespace=namespace, prefix_datasets_with_namespace=False)
+
+
+def union(*pipelines: Pipeline) -> Pipeline:
+    """Join pipelines that may share nodes. Unlike a chain of `+`, this sorts the nodes once."""
+    return Pipeline(list(dict.fromkeys(node for pipeline in pipelines for node in pipeline.nodes)))
+
+
+def _with_checkpoints(function: Callable[..., R], *inputs: Any) -> R:
+    *arguments, checkpoints = inputs
+    return function(
+        *(each.with_checkpoints(checkpoints) if isinstance(each, RunSettings) else each for each in arguments)
+    )
+
+
+def resumable_node(function: Callable[..., Any], inputs: Sequence[str], outputs: Any, **options: Any) -> Node:
+    """Make a node whose per-home results are kept in the `checkpoints` dataset, so that a rerun need not repeat them.
+
+    The arguments are those of Kedro's `Node`. One of the `inputs` must be the run's settings.
+    """
+    return Node(
+        update_wrapper(partial(_with_checkpoints, function), function), [*inputs, CHECKPOINTS], outputs, **options
+    )
 
 
 def _with_scores(describe: Callable[..., R], scored: Mapping[int, str], *inputs: Any) -> R:

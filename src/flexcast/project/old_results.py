@@ -6,17 +6,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from flexcast.core.disk import replacing, to_csv
+from flexcast.core.disk import names_in, to_csv, write_file
 from flexcast.core.doubts import Doubt, Note, remark
 
 OLD = "old"  # in results: the last rows of the homes that have no answer now
 _MARK = Note(Doubt.OLD_RESULT, "an old result, kept because the latest run had no answer")
 
 
+def _files_in(folder: Path, suffix: str = "") -> list[Path]:
+    return [folder / name for name in names_in(folder) if name.endswith(suffix)]
+
+
 def _read(path: Path) -> pd.DataFrame:
     """As text, so that it is written back as it was."""
     try:
-        return pd.read_csv(path, dtype="str", na_filter=False)
+        return pd.read_csv(io.BytesIO(path.read_bytes()), dtype="str", na_filter=False)
     except (OSError, ValueError):
         return pd.DataFrame()
 
@@ -25,14 +29,13 @@ def _write_marked(table: pd.DataFrame, path: Path) -> None:
     if len(table):
         marked = table.get("doubts", pd.Series("", table.index)).fillna("").str.contains(Doubt.OLD_RESULT)
         table = pd.concat([table[marked], remark(table[~marked], _MARK)]).sort_index()
-    with replacing(path) as scratch:
-        scratch.write_bytes(table.to_csv(index=False, lineterminator="\n").encode() if len(table) else b"")
+    write_file(path, table.to_csv(index=False, lineterminator="\n").encode() if len(table) else b"")
 
 
 def keep_pipeline(name: str, staging: Path, results: Path) -> list[str]:
     """Stage each earlier file that this run would withdraw. Returns their names."""
     kept = []
-    for path in sorted((staging / name).glob("*")):
+    for path in _files_in(staging / name):
         earlier = results / name / path.name
         if path.stat().st_size or not earlier.is_file():
             continue
@@ -40,8 +43,7 @@ def keep_pipeline(name: str, staging: Path, results: Path) -> list[str]:
             _write_marked(_read(earlier), path)
             kept.append(f"{name}/{path.name}")
         else:  # it has no place for a mark, so it moves
-            with replacing(staging / OLD / name / path.name) as scratch:
-                scratch.write_bytes(earlier.read_bytes())
+            write_file(staging / OLD / name / path.name, earlier.read_bytes())
             kept.append(f"{OLD}/{name}/{path.name}")
     return kept
 
@@ -53,7 +55,7 @@ def keep_homes(name: str, sites: Collection[str], staging: Path, results: Path, 
     """
     written, kept = to_csv(pd.DataFrame({"site": list(sites)}, dtype="str"), "UTC"), []
     spelt = pd.read_csv(io.StringIO(written), dtype="str", na_filter=False)["site"]  # as the result files spell them
-    for path in sorted((staging / name).glob("*.csv")):
+    for path in _files_in(staging / name, ".csv"):
         old = results / OLD / name / path.name
         latest, older = (_read(each) if sites else pd.DataFrame() for each in (results / name / path.name, old))
         today = _read(path).get("site", ()) if "site" in latest or "site" in older else ()
@@ -66,7 +68,6 @@ def keep_homes(name: str, sites: Collection[str], staging: Path, results: Path, 
         if len(rows) or old.exists():
             _write_marked(rows.reset_index(drop=True), staging / OLD / name / path.name)
             kept.append(f"{OLD}/{name}/{path.name}")
-    for path in (results / OLD / name).glob("*.jsonl"):
-        with replacing(staging / OLD / name / path.name) as scratch:
-            scratch.touch()
+    for path in _files_in(results / OLD / name, ".jsonl"):
+        write_file(staging / OLD / name / path.name, b"")
     return kept

@@ -1,8 +1,8 @@
-"""All parameters, validated together so that a misspelt one stops the run before any work."""
+"""All of flexcast's parameters, validated together so that a misspelt one stops the run before any work."""
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from flexcast.baselines.settings import BaseliningSettings
 from flexcast.building.settings import BcnnSettings
@@ -19,6 +19,7 @@ from flexcast.thermal.settings import HeatflexSettings
 
 
 class Parameters(RunSettings):
+    keep_models: int | None = Field(5, ge=1)  # versions of each model; unset keeps them all
     simulation: StorySettings = StorySettings()
     data_engineering: CleaningSettings = CleaningSettings()
     home: HomeSettings = HomeSettings()

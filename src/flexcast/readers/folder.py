@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast, get_args
 
 import pandas as pd
 
+from flexcast.core.disk import is_local, locate
 from flexcast.core.errors import InputError, suggest
 from flexcast.core.sites import places_in, rows_of
 from flexcast.core.tables import COLUMNS
@@ -174,6 +175,14 @@ def _data_files(folder: Path) -> list[Path]:
     return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~$")))
 
 
+def _matching(root: Path, pattern: str) -> list[Path]:
+    if is_local(root):
+        found = (root / name for name in glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
+    else:
+        found = (path for path in root.glob(pattern) if not path.name.startswith("."))
+    return sorted(path for path in found if path.is_file())
+
+
 def settled_table(path: Path) -> Table | None:
     """The table that an export feeds, if the evidence in it settles how it is read."""
     guess = guess_for(path)
@@ -195,16 +204,21 @@ def open_folder(root: Path | str, sources: str | None = None) -> InputFolder:
 
     `sources` is a sources file, or the name of a shipped example, to use instead of the folder's own.
     """
-    root = Path(root)
-    if not root.is_dir():
+    root = locate(root)
+    try:
+        exists = root.is_dir()
+    except Exception as error:  # each file system has errors of its own for a wrong address or wrong credentials
+        raise InputError(
+            f"{root} cannot be read: {error}. Check input_dir, and the credentials of that name."
+        ) from None
+    if not exists:
         raise InputError(f"The input folder {root} does not exist. Check input_dir, or run: flexcast init {root}")
     folder, claimed = InputFolder(root), set()
     own = sources_file(root)
-    described = folder.described_by = examples().get(sources, Path(sources)) if sources else own
+    described = folder.described_by = examples().get(sources) or locate(sources) if sources else own
     for source in load_sources(described) if described else ():
         pattern = source.path.replace("\\", "/")
-        found = [pattern] if (root / pattern).is_file() else glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207
-        paths = sorted(root / name for name in found if (root / name).is_file())
+        paths = [root / pattern] if (root / pattern).is_file() else _matching(root, pattern)
         if not paths:
             hint = suggest(pattern, [path.name for path in _data_files(root)])
             raise InputError(f"{described}: no file in {root} matches '{source.path}'.{hint}")

@@ -104,7 +104,7 @@ LAYOUTS = (
 def _is_standard(path: Path) -> bool:
     """From the first line alone, so that a fleet of standard files is cheap to look through."""
     with path.open("rb") as file:
-        headers = set(map(normalise, file.readline(4096).decode("ascii", "ignore").split(",")))
+        headers = set(map(normalise, file.read(4096).partition(b"\n")[0].decode("ascii", "ignore").split(",")))
     return "timestamp" in headers and not headers.isdisjoint(_STANDARD)
 
 

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import pandas as pd
 
-from flexcast.core.parallel import item_of, part_of
+from flexcast.core.parallel import part_of
 from flexcast.core.sites import rows_of
 from flexcast.core.tables import Lazy
 from flexcast.readers.meters import ask_neighbours, fleet_means
@@ -19,7 +19,7 @@ def with_neighbours(
     cleaned: Mapping[str, Clean], events: pd.DataFrame | None
 ) -> tuple[Lazy[pd.DataFrame], dict[str, pd.DataFrame]]:
     """The homes and their quality rows, with each run of zeros that one could not explain judged beside the others."""
-    homes, qualities = item_of(cleaned, 0), dict(item_of(cleaned, 1))
+    homes, qualities = part_of(cleaned, itemgetter(0)), dict(part_of(cleaned, itemgetter(1)))
     doubted = [site for site, quality in qualities.items() if UNEXPLAINED in quality["reason"].tolist()]
     means = fleet_means(homes) if doubted else None
     for site in doubted:

@@ -37,7 +37,7 @@ class Part:
 
 
 @lru_cache(maxsize=1)
-def _cached_cells(path: Path, source_json: str, modified: tuple[int, int]) -> Cells:
+def _cached_cells(path: Path, source_json: str, modified: tuple[float, int]) -> Cells:
     source = Source.model_validate_json(source_json)
     return _read_cells(path, source)
 
@@ -49,7 +49,7 @@ def _read_cells(path: Path, source: Source) -> Cells:
 def load_cells(path: Path, source: Source) -> Cells:
     """A series file's cells. A file that many homes share is parsed once."""
     if source.wide or source.site_column:
-        return _cached_cells(path, source.model_dump_json(), (path.stat().st_mtime_ns, path.stat().st_size))
+        return _cached_cells(path, source.model_dump_json(), (path.stat().st_mtime, path.stat().st_size))
     return _read_cells(path, source)
 
 

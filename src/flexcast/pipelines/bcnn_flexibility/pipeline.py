@@ -1,7 +1,7 @@
 from kedro.pipeline import Node, Pipeline
 
 from flexcast.pipelines.bcnn_flexibility.nodes import map_flexibility, map_next_hour, roll_forecasts
-from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, sections
+from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, resumable_node, sections
 from flexcast.report import building
 
 _NAME = "bcnn_flexibility"
@@ -13,7 +13,7 @@ def create_pipeline() -> Pipeline:
     models, *tests = (f"{_NAME}.{name}" for name in ("models", "backtest", "capacities", "search"))
     answers = [f"{_NAME}.{name}" for name in ("flexibility", "outlook", "unanswered")]
     modelling = [
-        Node(
+        resumable_node(
             roll_forecasts,
             ["homes", *settings, "events", "sites", *_HOME],
             [models, *tests],

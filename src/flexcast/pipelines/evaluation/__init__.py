@@ -1,3 +1,3 @@
-from flexcast.pipelines.evaluation.pipeline import create_collection, create_report, create_scoring
+from flexcast.pipelines.evaluation.pipeline import create_collection, create_pipeline, create_report, create_scoring
 
-__all__ = ["create_collection", "create_report", "create_scoring"]
+__all__ = ["create_collection", "create_pipeline", "create_report", "create_scoring"]

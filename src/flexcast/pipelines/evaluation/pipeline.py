@@ -5,13 +5,14 @@ from typing import Any
 
 from kedro.pipeline import Node, Pipeline
 
-from flexcast.pipelines.common import ALL_SCORES, BACKTEST, COLLECTION, EVALUATION, PREDICT, REPORT, group
+from flexcast.pipelines.common import ALL_SCORES, BACKTEST, COLLECTION, EVALUATION, PREDICT, REPORT, SCORE, group
 from flexcast.pipelines.evaluation.nodes import label_scores
 from flexcast.report.page import render_page
 from flexcast.scoring.scorer import Scoring, score
 
 
 def _scored(catalog: dict[str, Any]) -> dict[str, Scoring]:
+    """Find the catalog entries that have a `scoring` block in their metadata, and parse each block."""
     blocks = {name: (entry.get("metadata") or {}).get("scoring") for name, entry in catalog.items()}
     return {name: Scoring.parse(block, f"Catalog entry {name}") for name, block in sorted(blocks.items()) if block}
 
@@ -30,7 +31,7 @@ def create_scoring(catalog: dict[str, Any]) -> Pipeline:
         parts.append(
             group(
                 f"{EVALUATION}.{pipeline}",
-                [Node(scorer, dataset, _scores_of(dataset), name=name, tags=[pipeline, BACKTEST])],
+                [Node(scorer, dataset, _scores_of(dataset), name=name, tags=[pipeline, BACKTEST, SCORE])],
             )
         )
     return Pipeline(parts)
@@ -39,7 +40,14 @@ def create_scoring(catalog: dict[str, Any]) -> Pipeline:
 def create_collection(catalog: dict[str, Any]) -> Pipeline:
     inputs = [_scores_of(dataset) for dataset in _scored(catalog)]
     collect = update_wrapper(partial(label_scores, inputs), label_scores)
-    return group(COLLECTION, [Node(collect, inputs, ["scores", ALL_SCORES], name="collect_scores", tags=BACKTEST)])
+    return group(
+        COLLECTION, [Node(collect, inputs, ["scores", ALL_SCORES], name="collect_scores", tags=[BACKTEST, SCORE])]
+    )
+
+
+def create_pipeline(catalog: dict[str, Any] | None = None) -> Pipeline:
+    """Score each forecast table among the entries of `catalog`, and collect the scores."""
+    return create_scoring(catalog) + create_collection(catalog) if catalog else Pipeline([])
 
 
 def create_report(questions: list[str]) -> Pipeline:

@@ -1,6 +1,6 @@
 from kedro.pipeline import Node, Pipeline
 
-from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, sections
+from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, resumable_node, sections
 from flexcast.pipelines.heatflex.nodes import (
     assess_flexibility,
     assess_later_starts,
@@ -21,15 +21,15 @@ def create_pipeline() -> Pipeline:
     scores = ["evaluation.heatflex_backtest", "evaluation.heatflex_durations"]
     known = [*_SETTINGS, "events", "sites"]
     modelling = [
-        Node(
+        resumable_node(
             fit_models,
             ["homes", *_SETTINGS, "events", "home.response", "sites"],
             "heatflex.models",
             name="fit_models",
             tags=TRAIN,
         ),
-        Node(backtest_methods, ["homes", *known], tests, name="backtest_methods", tags=BACKTEST),
-        Node(
+        resumable_node(backtest_methods, ["homes", *known], tests, name="backtest_methods", tags=BACKTEST),
+        resumable_node(
             check_past_events,
             ["homes", "events", *_SETTINGS, "sites"],
             "heatflex.events",

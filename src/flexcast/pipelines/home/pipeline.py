@@ -3,7 +3,7 @@ from typing import Any
 
 from kedro.pipeline import Node, Pipeline
 
-from flexcast.pipelines.common import BACKTEST, REPORT, TRAIN, group
+from flexcast.pipelines.common import BACKTEST, REPORT, TRAIN, group, resumable_node
 from flexcast.pipelines.home import nodes
 from flexcast.report.response import describe_responses
 
@@ -22,7 +22,7 @@ def create_pipeline() -> Pipeline:
         "home.heat_demand": (nodes.fit_heat_demand, ["params:scheduling", "sites"]),
     }
     fitting = [
-        Node(fit, ["homes", *inputs, "params:run"], dataset, name=fit.__name__, tags=[TRAIN, BACKTEST])
+        resumable_node(fit, ["homes", *inputs, "params:run"], dataset, name=fit.__name__, tags=[TRAIN, BACKTEST])
         for dataset, (fit, inputs) in parts.items()
     ]
     section = Node(describe_responses, "home.response", "home.evidence", name="evidence", tags=[TRAIN, BACKTEST])

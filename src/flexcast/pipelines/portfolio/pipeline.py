@@ -1,6 +1,6 @@
 from kedro.pipeline import Node, Pipeline
 
-from flexcast.pipelines.common import BACKTEST, PREDICT, group, sections
+from flexcast.pipelines.common import BACKTEST, PREDICT, group, resumable_node, sections
 from flexcast.pipelines.portfolio.nodes import as_forecasts, offer_fleet
 from flexcast.report import fleet
 
@@ -12,7 +12,7 @@ def create_pipeline() -> Pipeline:
         f"portfolio.{n}" for n in ("offers", "backtest", "ranking", "s2", "unanswered")
     )
     modelling = [
-        Node(
+        resumable_node(
             offer_fleet,
             inputs,
             [offers, backtest, ranking, s2, unanswered, "portfolio.loads"],

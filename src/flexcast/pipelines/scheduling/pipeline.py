@@ -1,6 +1,6 @@
 from kedro.pipeline import Node, Pipeline
 
-from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, sections
+from flexcast.pipelines.common import BACKTEST, PREDICT, TRAIN, group, resumable_node, sections
 from flexcast.pipelines.scheduling.nodes import fit_models, plan_houses, plan_stores, repeat_experiment, replay_plans
 from flexcast.report import storage
 
@@ -14,8 +14,10 @@ def create_pipeline() -> Pipeline:
     answers, paper = ["scheduling.plan", "scheduling.unanswered"], ["scheduling.experiment", "scheduling.curves"]
     of_houses = ["scheduling.setpoints", "scheduling.unplanned"]
     modelling = [
-        Node(fit_models, ["homes", *settings, _DEMAND, "sites"], "scheduling.models", name="fit_models", tags=TRAIN),
-        Node(replay_plans, [*data, *settings, "sites", _DEMAND], tested, name="replay_plans", tags=BACKTEST),
+        resumable_node(
+            fit_models, ["homes", *settings, _DEMAND, "sites"], "scheduling.models", name="fit_models", tags=TRAIN
+        ),
+        resumable_node(replay_plans, [*data, *settings, "sites", _DEMAND], tested, name="replay_plans", tags=BACKTEST),
         Node(
             plan_stores,
             [*data, "scheduling.models", settings[0], "now", "sites", _DEMAND],

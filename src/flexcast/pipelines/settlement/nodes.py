@@ -6,13 +6,24 @@ from typing import Any
 import pandas as pd
 
 from flexcast.baselines.panel import Panel
+from flexcast.building.settings import BcnnSettings
+from flexcast.core.options import RunSettings
 from flexcast.core.parallel import Mapped
+from flexcast.core.requests import AS_DELIVERED
+from flexcast.core.tables import stack
+from flexcast.fleet.settings import PortfolioSettings
+from flexcast.home.model import HomeModel
+from flexcast.home.settings import HomeSettings
 from flexcast.market.estimates import estimate_delivery, event_panels
 from flexcast.market.payments import Offers
 from flexcast.market.prospects import Inputs
+from flexcast.market.run import replay
 from flexcast.market.settings import SettlementSettings
 from flexcast.market.statement import Settlement, settle
 from flexcast.pipelines.common import chosen
+from flexcast.pipelines.home.nodes import fit_pump_loads, fit_responses, fit_rest_loads, fit_rooms
+from flexcast.storage.settings import SchedulingSettings
+from flexcast.thermal.settings import HeatflexSettings
 
 Homes = Mapping[str, pd.DataFrame]
 Panels = dict[str, Panel]
@@ -22,6 +33,50 @@ def align_meters(homes: Homes, inputs: Inputs, settings: SettlementSettings) -> 
     return event_panels(chosen(homes, inputs.settings.sites, inputs.run), inputs) if settings.estimate else {}
 
 
+def replay_missing_bids(
+    homes: Homes,
+    inputs: Inputs,
+    bids: pd.DataFrame,
+    backtest: pd.DataFrame,
+    requests: pd.DataFrame,
+    settings: HomeSettings,
+    heatflex: HeatflexSettings,
+    building: BcnnSettings,
+    portfolio: PortfolioSettings,
+    scheduling: SchedulingSettings,
+    run: RunSettings,
+    *saved: Mapped[HomeModel],
+) -> pd.DataFrame:
+    """Make the backtest's bids, if a payment depends on one and this run's `dispatch` has not made it.
+
+    A payment depends on it where a request that was served names its terms and has no submitted bid. The homes'
+    `saved` models are used if there are any. Otherwise models are trained as for `dispatch`, and are not saved.
+
+    Returns:
+        The rows of `dispatch.backtest`, or a table with no columns if none is needed.
+    """
+    called, submitted = inputs.book.called(), set(bids.get("request", ()))
+    needed = {
+        request.request
+        for request in inputs.book.requests
+        if request.terms and request.terms != AS_DELIVERED and request.request in called and request.start < inputs.now
+    } - submitted
+    if any(part.fresh and part.results for part in saved):
+        needed -= set(backtest.get("request", ()))
+    if not needed:
+        return pd.DataFrame()
+    parts = list(saved)
+    if not any(part.results for part in saved):
+        calls, plans = (homes, inputs.events, requests), (inputs.settings, scheduling, inputs.sites, run)
+        parts = [
+            fit_responses(*calls, heatflex, building, portfolio, *plans),
+            fit_pump_loads(*calls, settings, heatflex, building, portfolio, *plans),
+            fit_rooms(*calls, settings, heatflex, building, portfolio, *plans),
+            fit_rest_loads(*calls, *plans),
+        ]
+    return replay(chosen(homes, inputs.settings.sites, inputs.run), inputs, parts).backtest
+
+
 def settle_requests(
     homes: Homes,
     inputs: Inputs,
@@ -29,7 +84,13 @@ def settle_requests(
     backtest: pd.DataFrame,
     panels: Panels,
     models: Mapped[Any],
+    replayed: pd.DataFrame | None = None,
 ) -> Settlement:
+    """Settle every request. The bids of `replay_missing_bids` come before those of the saved `backtest`."""
+    if replayed is not None and len(replayed):
+        backtest = stack(
+            [replayed, backtest[~backtest["request"].isin(replayed["request"])] if len(backtest) else backtest]
+        )
     fleet = chosen(homes, inputs.settings.sites, inputs.run)
     others = set(homes) - set(fleet)
     offers = Offers(bids, backtest, [request.request for request in inputs.book.requests])

@@ -1,9 +1,9 @@
-"""Each home's result on disk, under a name that changes with its data, its settings and the code."""
+"""Checkpoints of a long run: each home's result, under a name that changes with its data, its settings and the code."""
 
 import hashlib
-import zipfile
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib.metadata import distributions
 from pathlib import Path
 from types import FunctionType
@@ -11,12 +11,10 @@ from typing import Any
 
 from joblib.hashing import NumpyHasher
 
-from flexcast.core.archive import is_whole, read_archive, write_archive
-from flexcast.core.disk import replacing
+from flexcast.core.disk import write_file
 from flexcast.core.errors import StorageError
 from flexcast.core.options import RunSettings
-
-FOLDER = ".resume"  # in output_dir. A run makes it, and removes it on success; without it nothing is kept.
+from flexcast.core.serialisation import DamagedError, deserialise, serialise, unpack
 
 
 class _Hasher(NumpyHasher):
@@ -48,17 +46,33 @@ def fingerprint(*values: Any) -> str:
     return str(_Hasher("sha1").hash(values))
 
 
-def kept(folder: Path, key: str, work: Callable[[], Any]) -> Path:
-    """Do `work` unless an interrupted run already has."""
-    if not is_whole(path := folder / key):
-        result = work()
-        with replacing(path) as scratch:
-            write_archive(result, scratch)
-    return path
+@dataclass(frozen=True)
+class Checkpoints:
+    """The results that an unfinished run has computed so far. The catalog's `checkpoints` dataset provides it."""
+
+    folder: Path
+
+    def result_of(self, key: str, work: Callable[[], Any]) -> Callable[[], Any]:
+        """Compute and save a result, unless an interrupted run has saved it already.
+
+        Args:
+            key: A `fingerprint` of everything that the result depends on.
+            work: Computes the result.
+
+        Returns:
+            A function that loads the result.
+        """
+        path = self.folder / key
+        try:
+            unpack(path.read_bytes())
+        except (OSError, DamagedError):
+            write_file(path, serialise(work()))
+        return partial(load_checkpoint, path)
 
 
-def read_kept(path: Path, item: int | None = None) -> Any:
+def load_checkpoint(path: Path) -> Any:
+    """Load the result that is saved at `path`."""
     try:
-        return read_archive(path, item)
-    except (OSError, ValueError, KeyError, zipfile.BadZipFile):
+        return deserialise(path.read_bytes())
+    except (OSError, DamagedError):
         raise StorageError(f"{path} is damaged. Remove {path.parent}, and run again.") from None
