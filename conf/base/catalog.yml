@@ -27,6 +27,17 @@ raw_input:
   seed: ${run:seed}
   metadata: {kedro-viz: {layer: raw}}
 
+# Every reading that has been read, with its revisions: the homes', and the weather, prices and grid data.
+store:
+  type: flexcast.datasets.StoreDataset
+  path: ${run:output_dir}/store/homes
+  metadata: {kedro-viz: {layer: clean}}
+
+table_store:
+  type: flexcast.datasets.StoreDataset
+  path: ${run:output_dir}/store/tables
+  metadata: {kedro-viz: {layer: raw}}
+
 # The per-home results of an unfinished run, from which the next one resumes.
 checkpoints:
   type: flexcast.datasets.CheckpointDataset
@@ -35,6 +46,7 @@ checkpoints:
 homes:
   type: flexcast.datasets.HomesDataset
   filepath: ${run:output_dir}/01_clean/homes
+  store: ${run:output_dir}/store/homes
   versioned: true
   keep: 3
   source: ${run:source}

@@ -12,12 +12,13 @@ from flexcast.core.doubts import Doubt, Note
 from flexcast.core.tables import is_own
 
 SIMULATOR = "simulator"
+SIMULATED_FILES = ".simulated"  # in a folder that `flexcast init` wrote: the SHA-256 of each of its files
 Sample = dict[str, dict[str, float]]  # by column and UTC hour
 _LATEST_HOURS, _EARLIER_HOURS, _EVERY = 48, 28 * 24, 13  # an export of the last days only still overlaps these
 _MOST_COLUMNS = 12
-_LEAST_COMPARED = 6
-_IDLE = 0.1  # two homes' idle meters agree, which shows nothing
-_SAME_SHARE, _SAME_WITHIN = 0.002, 0.004
+LEAST_COMPARED = 6
+IDLE = 0.1  # two homes' idle meters agree, which shows nothing
+SAME_SHARE, SAME_WITHIN = 0.002, 0.004
 _RETRAIN = "Run without --tags predict, or use another output_dir"
 
 
@@ -51,9 +52,9 @@ def _agreement(sample: Sample, table: pd.DataFrame) -> dict[str, bool]:
     for name in (name for name in sample if name in table):
         then = np.array(list(sample[name].values()))
         now = _means_in(np.array(list(sample[name]), "datetime64[h]").astype(int), hours, table[name].to_numpy(float))
-        compared = np.maximum(np.abs(then), np.abs(now)) > _IDLE
-        if compared.sum() >= _LEAST_COMPARED:
-            found[name] = bool(np.isclose(now, then, _SAME_SHARE, _SAME_WITHIN)[compared].mean() > 0.5)
+        compared = np.maximum(np.abs(then), np.abs(now)) > IDLE
+        if compared.sum() >= LEAST_COMPARED:
+            found[name] = bool(np.isclose(now, then, SAME_SHARE, SAME_WITHIN)[compared].mean() > 0.5)
     return found
 
 

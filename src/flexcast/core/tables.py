@@ -1,6 +1,6 @@
 """The vocabulary of the clean tables and of the forecast table."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic, Literal, NamedTuple, Self, TypeVar
@@ -177,6 +177,18 @@ def is_weather(column: str) -> bool:
 def is_own(column: str) -> bool:
     """Whether a column holds sound measurements of the home itself: not its weather, nor what it was set to."""
     return not is_weather(column) and column != "setpoint_c" and not column.startswith(UNSURE)
+
+
+def meter_parts(columns: Collection[str]) -> dict[str, float]:
+    """The columns that add up to the meter, with their signs. A heat pump with no other meter stands alone.
+
+    >>> meter_parts(["heat_pump_kw", "other_load_kw", "pv_kw", "heat_kw"])
+    {'heat_pump_kw': 1.0, 'other_load_kw': 1.0, 'pv_kw': -1.0}
+    """
+    if "load_kw" in columns:
+        return {"load_kw": 1.0}
+    signs = {"heat_pump_kw": 1.0} | ({"other_load_kw": 1.0, "pv_kw": -1.0} if "other_load_kw" in columns else {})
+    return {name: sign for name, sign in signs.items() if name in columns}
 
 
 def end_of_data(home: pd.DataFrame) -> pd.Timestamp:

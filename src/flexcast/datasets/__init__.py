@@ -4,6 +4,7 @@ from flexcast.datasets.checkpoints import CheckpointDataset
 from flexcast.datasets.input_folder import InputDataset
 from flexcast.datasets.page import PageDataset, SectionDataset
 from flexcast.datasets.per_site import HomesDataset, ModelsDataset
+from flexcast.datasets.store import StoreDataset
 from flexcast.datasets.table import TableDataset
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "ModelsDataset",
     "PageDataset",
     "SectionDataset",
+    "StoreDataset",
     "TableDataset",
 ]

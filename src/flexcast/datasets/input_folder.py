@@ -25,10 +25,18 @@ class InputDataset(AbstractDataset):
     ) -> None:
         self._folder = None if folder is None else locate(folder, credentials)
         self._sources, self.metadata = sources, metadata
+        self._listing: InputFolder | None = None  # so that all the nodes of a run see the same files
         self._fleet = SimulatedFleet(SimulationSettings.parse(simulation), timezone, seed)
 
     def load(self) -> InputFolder | SimulatedFleet:
-        return self._fleet if self._folder is None else open_folder(self._folder, self._sources)
+        if self._folder is None:
+            return self._fleet
+        if self._listing is None:
+            self._listing = open_folder(self._folder, self._sources)
+        return self._listing
+
+    def _release(self) -> None:
+        self._listing = None
 
     def save(self, data: Any) -> None:
         raise DatasetError("The input is only ever read.")

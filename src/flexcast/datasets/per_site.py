@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,16 @@ import pandas as pd
 from kedro.io import Version
 
 from flexcast.core.calendar import MINUTE
-from flexcast.core.disk import file_name, names_in, remove_folder, write_file
+from flexcast.core.disk import file_name, locate, names_in, remove_folder, write_file
 from flexcast.core.doubts import Doubt, Note, doubt_of
 from flexcast.core.errors import StorageError
 from flexcast.core.parallel import Mapped
-from flexcast.core.provenance import Provenance
+from flexcast.core.provenance import SIMULATOR, Provenance
 from flexcast.core.tables import Extent, Homes, Lazy
 from flexcast.datasets.base import Stored, damaged
 from flexcast.datasets.table import TablePreview, preview_of, read_parquet, write_parquet
 from flexcast.learning.artefact import load_model, save_model
+from flexcast.store.homes import StoredHome, StoredHomes, load_home
 
 INDEX = "index.json"
 _WRITERS = 2  # one waits for the disk while the other prepares its file
@@ -55,28 +56,78 @@ def _read_home(path: Path) -> pd.DataFrame:
     return read_parquet(path)[0]
 
 
+@lru_cache(maxsize=16)  # a saved version never changes, and every home of a place takes the same weather
+def _read_weather(folder: Path, place: str) -> pd.DataFrame:
+    return read_parquet(folder / _weather_file(place))[0]
+
+
+def _weather_file(place: str) -> str:
+    return f"weather.{file_name(place)}.parquet"
+
+
 class HomesDataset(_PerSite):
-    """Clean homes, by site."""
+    """The clean homes, as a mapping from each name to a DataFrame that is loaded when it is asked for.
+
+    Args:
+        store: The folder of the `store` dataset. A home that lies there is saved as a reference, and is not copied.
+            With no such folder, or with no versions, every home is copied.
+    """
+
+    format_version = 2  # format 1 has no references
+
+    def __init__(
+        self,
+        filepath: str,
+        version: Version | None = None,
+        source: str = "",
+        optional: bool = False,
+        keep: int | None = None,
+        metadata: dict[str, Any] | None = None,
+        credentials: dict[str, Any] | None = None,
+        store: str | None = None,
+    ) -> None:
+        super().__init__(filepath, version, source, optional, keep, metadata, credentials)
+        self._store = locate(store, credentials) if store else None
 
     def load(self) -> Lazy[pd.DataFrame]:
-        folder = self._path_to_load()
-        index = self._index(folder) if folder else {"sites": {}}
+        if (folder := self._path_to_load()) is None:
+            return Homes({}, {})
+        index = self._index(folder)
+        if index.get("source") == SIMULATOR and self._source not in ("", SIMULATOR):
+            raise StorageError(
+                f"The homes in {self.folder} are simulated, and not those of {self._source}. Run the pipeline "
+                "data_engineering on your input first."
+            )
         extents = {
             site: Extent(pd.Timedelta(minutes=minutes), end and pd.Timestamp(end), columns)
             for site, (minutes, end, columns) in index.get("extents", {}).items()
         }
-        return Homes({site: partial(_read_home, path) for site, path in index["sites"].items()}, extents)
+        loaders = {site: partial(_read_home, path) for site, path in index["sites"].items()}
+        if stored := index.get("stored"):
+            store, weather = self._store or folder.parents[3] / "store" / "homes", partial(_read_weather, folder)
+            loaders |= {site: partial(load_home, store, site, StoredHome(*at), weather) for site, at in stored.items()}
+        return Homes({site: loaders[site] for site in index.get("order", loaders) if site in loaders}, extents)
 
     def save(self, data: Mapping[str, pd.DataFrame]) -> None:
         extents: dict[str, Any] = {}
+        stored: dict[str, Any] = {}
+
+        def describe(site: str, extent: Extent) -> None:
+            extents[site] = extent.step / MINUTE, extent.end and extent.end.isoformat(), extent.columns
 
         def write(site: str, path: Path) -> None:
             write_parquet(home := data[site], path, self._stamp)
             if isinstance(home.index, pd.DatetimeIndex):
-                step, end, columns = Extent.of(home)
-                extents[site] = step / MINUTE, end and end.isoformat(), columns
+                describe(site, Extent.of(home))
 
-        self._write(data, ".parquet", write, extents=extents)
+        if isinstance(data, StoredHomes) and self.version and str(data.folder) == str(self._store):
+            for place, weather in data.weather.items():
+                write_parquet(weather, self.save_path() / _weather_file(place), self._stamp)
+            for site, home in data.stored.items():
+                stored[site] = home.head, home.place
+                describe(site, data.extents[site])
+        copied = (site for site in data if site not in stored)
+        self._write(copied, ".parquet", write, extents=extents, stored=stored, order=list(data))
 
     def preview(self, nrows: int = 50) -> TablePreview:
         return preview_of(next(iter(self.load().values()), pd.DataFrame()), nrows)

@@ -1,25 +1,11 @@
 """The electricity meter that a buyer pays on, and what it reads apart from the heat pump."""
 
-from collections.abc import Collection
-
 import pandas as pd
 
 from flexcast.core.errors import NotEnoughDataError
-from flexcast.core.tables import UNSURE, has
+from flexcast.core.tables import UNSURE, has, meter_parts
 
 REST = "rest_kw"  # the whole home less its heat pump
-
-
-def meter_parts(columns: Collection[str]) -> dict[str, float]:
-    """The columns that add up to the meter, with their signs. A heat pump with no other meter stands alone.
-
-    >>> meter_parts(["heat_pump_kw", "other_load_kw", "pv_kw", "heat_kw"])
-    {'heat_pump_kw': 1.0, 'other_load_kw': 1.0, 'pv_kw': -1.0}
-    """
-    if "load_kw" in columns:
-        return {"load_kw": 1.0}
-    signs = {"heat_pump_kw": 1.0} | ({"other_load_kw": 1.0, "pv_kw": -1.0} if "other_load_kw" in columns else {})
-    return {name: sign for name, sign in signs.items() if name in columns}
 
 
 def parts_of(home: pd.DataFrame) -> dict[str, float]:

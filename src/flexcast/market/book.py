@@ -10,9 +10,8 @@ import pandas as pd
 
 from flexcast.core.calendar import HOUR, MINUTE, nanoseconds, utc_grid
 from flexcast.core.requests import DOWN, Request, check_groups, check_periods
-from flexcast.core.tables import Extent
+from flexcast.core.tables import Extent, meter_parts
 from flexcast.home.calm import LONGEST_EVENT
-from flexcast.home.meter import meter_parts
 from flexcast.home.plans import FORCED_ON, OFF
 from flexcast.market.settings import DispatchSettings
 

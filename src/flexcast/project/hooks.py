@@ -128,7 +128,8 @@ class RunHooks:
             for name, _, file in _with_metadata(catalog, outputs, "publish"):
                 write_file(output / STAGING / file, _as_published(name, catalog.load(name), settings.timezone))
             wrote_report = (output / STAGING / "report.html").exists()
-            description = describe_run(settings, catalog.load("store").file_hashes if "store" in outputs else {})
+            is_stored = "store" in outputs and not settings.simulated
+            description = describe_run(settings, catalog.load("store").file_hashes if is_stored else {})
             failure = conclude(run_id, catalog, output, named, settings, description, outputs)
             remove_folder(output / STAGING)
             if CHECKPOINTS in pipeline.inputs():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from flexcast.core.calendar import HOUR, MINUTE, midnight, step_of, utc_grid
 from flexcast.core.errors import InputError
-from flexcast.core.tables import COLUMNS, DAY_AHEAD, FORECAST_ERROR, UNSURE, WEATHER
+from flexcast.core.tables import COLUMNS, DAY_AHEAD, FORECAST_ERROR, UNSURE, WEATHER, meter_parts, take
 from flexcast.readers.faults import (
     check_units,
     drop_impossible,
@@ -25,8 +25,10 @@ from flexcast.readers.stamps import MAX_YEARS
 
 _STEPS = (15 * MINUTE, 30 * MINUTE, HOUR)
 _FINEST_PRICES = 5 * MINUTE
+_MOST_FORECAST = 14 * 24 * HOUR
+FROM_SHARED_WEATHER = "taken from the shared weather"
 # Every other column is known, or forecast, ahead.
-_MEASURED = {*COLUMNS["homes"], "demand_mw", "embedded_mw", "wind_load_factor", "solar_load_factor"} - set(WEATHER)
+MEASURED = {*COLUMNS["homes"], "demand_mw", "embedded_mw", "wind_load_factor", "solar_load_factor"} - set(WEATHER)
 # The share of an interval that must have been logged. A level changes slowly; a power does not.
 _POWER_COVERAGE, _LEVEL_COVERAGE = 0.8, 0.3
 
@@ -43,7 +45,7 @@ def _step_of_changes(parts: Sequence[Intervals]) -> pd.Timedelta:
 
 
 def _choose_step(columns: Mapping[str, list[Intervals]], table: str, finest: pd.Timedelta, where: str) -> pd.Timedelta:
-    """The finest standard step that invents no detail for any measured column."""
+    """Choose the finest standard step that invents no detail for the meter, or with no meter for any measurement."""
     if table == "prices":
         return _step_of_changes([part for parts in columns.values() for part in parts])
     if table == "weather":
@@ -52,13 +54,14 @@ def _choose_step(columns: Mapping[str, list[Intervals]], table: str, finest: pd.
         }
         return next((step for step in _STEPS if step >= max(finest, 0.9 * min(steps.values()))), HOUR)
     steps = {name: max(part.step for part in parts) for name, parts in columns.items()}
-    leading = {name: step for name, step in steps.items() if name in _MEASURED - {"setpoint_c"}} or steps
+    leading = {name: step for name, step in steps.items() if name in MEASURED - {"setpoint_c"}} or steps
     name = max(leading, key=leading.__getitem__)
     if leading[name] > 1.1 * HOUR:
         raise InputError(
             f"{where}: {name} has a reading every {leading[name] / HOUR:g} hours. Export it hourly or finer."
         )
-    return next((step for step in _STEPS if step >= max(finest, 0.9 * leading[name])), HOUR)
+    coarsest = max((steps[part] for part in meter_parts(steps)), default=leading[name])
+    return next((step for step in _STEPS if step >= max(finest, 0.9 * coarsest)), HOUR)
 
 
 def _grid(parts: Sequence[Intervals], step: pd.Timedelta, timezone: str, where: str) -> pd.DatetimeIndex:
@@ -99,14 +102,38 @@ def clean_table(
 ) -> pd.DataFrame:
     """Screen, resample and join the columns of `quality.table`. Gaps stay missing.
 
-    Measurements that end after `as_of` are removed before anything looks at them. A home's own `events`, and the
-    shared `weather`, help to tell a real switch-off from a dead meter.
+    This is `put_on_grid` and then `without_faults`.
+    """
+    table = put_on_grid(columns, settings, timezone, quality, where, as_of)
+    return without_faults(table, settings, timezone, quality, events, weather)
+
+
+def put_on_grid(
+    columns: Mapping[str, list[Intervals]],
+    settings: CleaningSettings,
+    timezone: str,
+    quality: Quality,
+    where: str,
+    as_of: pd.Timestamp | None = None,
+) -> pd.DataFrame:
+    """Drop the readings that cannot be true, and resample the rest to one UTC grid.
+
+    Args:
+        columns: The intervals of each column of `quality.table`.
+        settings: The limits of a possible reading, and the finest step.
+        timezone: The sites' time zone. The grid is aligned with its midnight.
+        quality: Collects what is converted or dropped.
+        where: The file to name in an error.
+        as_of: Measurements that end after this are removed before anything looks at them.
+
+    Returns:
+        A table with a column for each of `columns` that has a valid reading.
     """
     known = COLUMNS[quality.table]
     screened: dict[str, list[Intervals]] = {}
     for name in (name for name in known if name in columns):
         for part in columns[name]:
-            if as_of is not None and name in _MEASURED:
+            if as_of is not None and name in MEASURED:
                 part = part.take(part.end <= as_of.value)
             part = _screen(part, name, settings, timezone, quality, where)
             if (valid := ~np.isnan(part.value)).any():
@@ -132,13 +159,28 @@ def clean_table(
                 change = f"from {part.step / MINUTE:g}-minute to {step / MINUTE:g}-minute steps"
                 quality.add(name, "converted", change, len(part.value))
         gridded[name] = values
-    table = pd.DataFrame(gridded, grid)
+    return pd.DataFrame(gridded, grid)
+
+
+def without_faults(
+    gridded: pd.DataFrame,
+    settings: CleaningSettings,
+    timezone: str,
+    quality: Quality,
+    events: pd.DataFrame | None = None,
+    weather: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Return a copy of a gridded table without what its meters and sensors read while they were at fault.
+
+    A home's own `events`, and the shared `weather`, help to tell a real switch-off from a dead meter.
+    """
+    table, known = gridded.copy(), COLUMNS[quality.table]
     if quality.table in ("homes", "weather"):
         drop_faulty(table, quality, events, None if weather is None or weather.empty else weather)
-    for name in screened:
+    for name in gridded:
         tail, head = find_stuck(table[name], name, known[name], settings.stuck_hours)
         if tail.to_numpy().any():
-            quality.add(name, "dropped", "stuck: the sensor repeated one value", grid[tail | head])
+            quality.add(name, "dropped", "stuck: the sensor repeated one value", table.index[tail | head])
             if head.any():
                 table[UNSURE + name] = table[name].where(head).fillna(table.get(UNSURE + name, np.nan))
             table[name] = table[name].mask(tail | head)
@@ -157,22 +199,35 @@ def _record_gaps(values: pd.Series, quality: Quality) -> None:
     quality.add(name, "missing", "gaps: never scored or trained on", values.index[inside & ~present])
 
 
-def with_weather(home: pd.DataFrame, weather: pd.DataFrame, quality: Quality) -> pd.DataFrame:
+def weather_on(weather: pd.DataFrame, name: str, grid: pd.DatetimeIndex) -> np.ndarray:
+    """Resample a column of the shared weather to a home's grid."""
+    step = step_of(grid)
+    offset, remainder = divmod(grid[0] - weather.index[0], step)
+    if step == step_of(weather) and not remainder:
+        return take(weather[name].to_numpy(dtype=float), offset + np.arange(len(grid)))
+    return on_grid(from_readings(weather[name]), grid, step, _LEVEL_COVERAGE)
+
+
+def end_with_weather(last: pd.Timestamp, step: pd.Timedelta, weather: pd.DataFrame) -> pd.Timestamp:
+    """Find how far a home whose last interval starts at `last` is extended to hold the weather's forecast."""
+    return max(last + step, min(weather.index[-1] + step_of(weather), last + _MOST_FORECAST))
+
+
+def with_weather(home: pd.DataFrame, weather: pd.DataFrame, quality: Quality | None = None) -> pd.DataFrame:
     """Give a home the shared weather wherever it has none of its own, the future included."""
     if weather.empty:
         return home
     step = step_of(home)
-    end = max(home.index[-1] + step, min(weather.index[-1] + step_of(weather), home.index[-1] + 14 * 24 * HOUR))
-    home = home.reindex(utc_grid(home.index[0], end, step))
-    columns = {name: values.to_numpy() for name, values in home.items()}
+    grid = utc_grid(home.index[0], end_with_weather(home.index[-1], step, weather), step)
+    columns = {name: take(values.to_numpy(), np.arange(len(grid))) for name, values in home.items()}
     for name in (name for name in WEATHER if name in weather):
-        shared = on_grid(from_readings(weather[name]), home.index, step, _LEVEL_COVERAGE)
-        own = columns.get(name, np.full(len(home), np.nan))
-        quality.add(name, "changed", "taken from the shared weather", home.index[np.isnan(own) & ~np.isnan(shared)])
+        shared, own = weather_on(weather, name, grid), columns.get(name, np.full(len(grid), np.nan))
+        if quality:
+            quality.add(name, "changed", FROM_SHARED_WEATHER, grid[np.isnan(own) & ~np.isnan(shared)])
         columns[name] = np.where(np.isnan(own), shared, own)
         if DAY_AHEAD + name in weather and FORECAST_ERROR + name not in columns:
-            forecast = on_grid(from_readings(weather[DAY_AHEAD + name]), home.index, step, _LEVEL_COVERAGE)
+            forecast = weather_on(weather, DAY_AHEAD + name, grid)
             # A place's own measurement is the fairer truth, as a home's sensor may hang in the sun.
             is_measured = ~np.isclose(shared, forecast) & ~np.isnan(shared)
             columns[FORECAST_ERROR + name] = forecast - np.where(is_measured, shared, columns[name])
-    return pd.DataFrame(columns, home.index)
+    return pd.DataFrame(columns, grid)

@@ -15,9 +15,12 @@ from flexcast.readers.quality import Quality
 from flexcast.readers.rescaling import TINY_KW
 from flexcast.readers.settings import CleaningSettings
 
-_JUMP_C = {"indoor_c": 6.0, "outdoor_c": 15.0}
+JUMP_C = {"indoor_c": 6.0, "outdoor_c": 15.0}
 _STANDBY_KW = 0.05  # a meter that reads this far below zero is idle, not broken
 _STANDBY_SPREAD, _LEAST_LEVELS = 1.8, 24
+LARGE_SHARE = 0.02  # of the readings; if more than this pass a few watts, the unit is right
+_METER_PAIRS = [("heat_pump_heat_kw", "heat_pump_kw", 0.9, 7.0), ("load_kw", "heat_pump_kw", 0.9, np.inf)]
+_FIRST_MILESTONE = 512
 _HEAT_LOSS_KW = 1.0  # heat meters run backwards while a heat pump defrosts
 
 
@@ -51,7 +54,7 @@ def is_too_small(values: np.ndarray, column: str) -> bool:
     """Whether a power never passes a few watts, though it moves as a load does and a standby does not."""
     running = values[values > 0]
     if (
-        (running >= TINY_KW).sum() > 0.02 * len(values) + 1
+        (running >= TINY_KW).sum() > min(LARGE_SHARE * len(values) + 1, len(running) / 2)
         or len(np.unique(running)) < _LEAST_LEVELS
         or np.nanquantile(np.abs(values), 0.99) >= TINY_KW
         or not np.nanquantile(values, 0.99)
@@ -82,7 +85,7 @@ def drop_impossible(
         quality.add(column, "dropped", "spike: far from the past week's demand", stamps[junk])
     values[outside] = np.nan
     quality.add(column, "dropped", f"impossible: outside {low:g} to {high:g}", stamps[outside])
-    limit = _JUMP_C.get(column)
+    limit = JUMP_C.get(column)
     # A reading close to the one before it confirms a real change of level.
     if limit and (spike := ~(np.abs(np.diff(values, prepend=values[:1])) <= limit / 2)).any():
         needed = np.r_[0, spike.cumsum()]  # only the three hours up to each suspect
@@ -107,7 +110,7 @@ def find_stuck(values: pd.Series, column: str, quantity: Quantity, hours: float)
     changed = np.abs(np.diff(known, prepend=known[:1])) > 1e-9
     run, seen = changed.cumsum(), np.arange(1, len(known) + 1)
     first = np.maximum.accumulate(np.where(changed, seen - 1, 0))  # of each reading's run
-    if column in _JUMP_C:
+    if column in JUMP_C:
         halves = np.logical_and.accumulate(np.abs(known * 2 - (known * 2).round()) < 1e-6)
         often_still = ((run < 0.5 * seen) & (run > 20))[first]
         limit = np.where(halves | often_still, 6 * hours, hours)
@@ -119,12 +122,24 @@ def find_stuck(values: pd.Series, column: str, quantity: Quantity, hours: float)
     return pd.Series(tail, values.index), pd.Series(head, values.index)
 
 
+def _judged_count(count: int) -> int:
+    """Of a long history, a warning judges the first 512, 1024, 2048, ... readings, so it seldom needs judging again."""
+    return count if count < _FIRST_MILESTONE else 1 << (count.bit_length() - 1)
+
+
+def steps_before_warnings_change(table: pd.DataFrame) -> float:
+    """Count the steps that can be added to a clean table before its meters or its clock must be judged again."""
+    groups = [list(pair[:2]) for pair in _METER_PAIRS] + [["outdoor_c"]]
+    counts = [int(table[names].notna().to_numpy().all(axis=1).sum()) for names in groups if set(names) <= set(table)]
+    return min((2 * _judged_count(n) - n - 1 if n >= _FIRST_MILESTONE else 0 for n in counts), default=np.inf)
+
+
 def warn_of_mismatched_meters(table: pd.DataFrame, quality: Quality) -> None:
     """Energy per interval looks like a small power, so it shows only beside another meter."""
-    pairs = [("heat_pump_heat_kw", "heat_pump_kw", 0.9, 7.0), ("load_kw", "heat_pump_kw", 0.9, np.inf)]
-    for top, bottom, low, high in (pair for pair in pairs if set(pair[:2]) <= set(table)):
+    for top, bottom, low, high in (pair for pair in _METER_PAIRS if set(pair[:2]) <= set(table)):
         both_kw = np.array([table[top].to_numpy(), table[bottom].to_numpy()])
-        top_kw, bottom_kw = both_kw[:, ~np.isnan(both_kw).any(axis=0)]
+        both_kw = both_kw[:, ~np.isnan(both_kw).any(axis=0)]
+        top_kw, bottom_kw = both_kw[:, : _judged_count(both_kw.shape[1])]
         if len(top_kw) > 48 and bottom_kw.mean() > 0.1 and top_kw.min() >= 0:
             ratio = top_kw.sum() / bottom_kw.sum()
             if not low <= ratio <= high:
@@ -138,9 +153,10 @@ def warn_of_shifted_clock(table: pd.DataFrame, timezone: str, quality: Quality) 
     """Warn when the outdoor temperature peaks at night, which means that the stamps are hours off."""
     if "outdoor_c" not in table or table["outdoor_c"].count() * step_of(table) < 5 * 24 * HOUR:
         return
-    outdoor = table["outdoor_c"]
+    known = np.flatnonzero(table["outdoor_c"].notna())
+    outdoor = table["outdoor_c"].iloc[: known[_judged_count(len(known)) - 1] + 1]
     swing = outdoor - outdoor.rolling("24h", center=True).mean()
-    profile = swing.groupby(hour_of_day(table.index, timezone).astype(int)).mean()
+    profile = swing.groupby(hour_of_day(outdoor.index, timezone).astype(int)).mean()
     warmest = int(profile.idxmax())
     if profile.max() - profile.min() > 1 and not 10 <= warmest <= 19:
         quality.add(

@@ -19,17 +19,18 @@ from flexcast.readers.events import read_dates, read_events, read_tariffs
 from flexcast.readers.forecasts import FORECASTS, read_forecasts, with_forecasts
 from flexcast.readers.headers import normalise
 from flexcast.readers.inference import table_for
-from flexcast.readers.layouts import layout_of
+from flexcast.readers.layouts import VENDORS, layout_of
 from flexcast.readers.propose import guess_for
 from flexcast.readers.quality import Quality
 from flexcast.readers.requests import read_bids, read_nominations, read_requests
-from flexcast.readers.series import Part, load_cells, read_intervals, read_series
+from flexcast.readers.series import Part, Pieces, load_cells, read_intervals, read_part, to_intervals, to_series
 from flexcast.readers.settings import CleaningSettings
 from flexcast.readers.sites import read_sites
 from flexcast.readers.sources import Source, Table, examples, load_sources
 from flexcast.readers.stamps import stamp_column
 
 SHARED_TABLES = tuple(name for name in get_args(Table) if name != "homes")
+SERIES_TABLES = tuple(name for name in COLUMNS if name != "homes")
 _SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|xlsx|parquet|jsonl?|xml)(\.gz)?$")
 
 
@@ -102,16 +103,19 @@ class InputFolder:
             table = read_dates(parts)
         elif name == "peak_tariffs":
             table = read_tariffs(parts, quality)
-        elif name == "grid_daily":
-            table = _daily_table(read_series(parts, timezone, quality), quality)
-        elif columns := read_intervals(parts, timezone, quality):
-            table = clean_table(columns, settings, timezone, quality, str(parts[0].path), as_of)
         else:
-            table = pd.DataFrame()
+            pieces = [piece for part in parts for piece in read_part(part, timezone, quality).items()]
+            table = clean_shared_series(pieces, str(parts[0].path) if parts else "", settings, timezone, quality, as_of)
         if name == "weather":
-            forecasts = read_forecasts(self.tables.get(FORECASTS, []), timezone, quality)
-            table = with_forecasts(table, forecasts, timezone, as_of)
+            table = self.with_forecasts(table, timezone, quality, as_of)
         return table, quality.frame()
+
+    def with_forecasts(
+        self, weather: pd.DataFrame, timezone: str, quality: Quality, as_of: pd.Timestamp | None
+    ) -> pd.DataFrame:
+        """Join this folder's weather forecasts, as they were issued, to the clean measured `weather`."""
+        forecasts = read_forecasts(self.tables.get(FORECASTS, []), timezone, quality)
+        return with_forecasts(weather, forecasts, timezone, as_of)
 
     def add_weather(self, table: str, path: Path) -> None:
         """A file of measured weather, or of `FORECASTS`."""
@@ -130,6 +134,16 @@ class InputFolder:
         return {
             site: Placed(parts, stated.get(site, {}), read.get(places.get(site))) for site, parts in self.homes.items()
         }
+
+
+def clean_shared_series(
+    pieces: Pieces, where: str, settings: CleaningSettings, timezone: str, quality: Quality, as_of: pd.Timestamp | None
+) -> pd.DataFrame:
+    """Clean the logged readings of `quality.table`, one of `SERIES_TABLES`. With none, the table has no columns."""
+    if quality.table == "grid_daily":
+        return _daily_table(to_series(pieces, where, quality), quality)
+    columns = to_intervals(pieces, where, timezone, quality)
+    return clean_table(columns, settings, timezone, quality, where, as_of) if columns else pd.DataFrame()
 
 
 def _daily_table(columns: dict[str, pd.Series], quality: Quality) -> pd.DataFrame:
@@ -167,12 +181,22 @@ def read_placed_home(
     if placed.weather is None or placed.weather.empty:
         return read_home(site, placed.parts, weather, settings, **options)
     home, quality = read_home(site, placed.parts, placed.weather, settings, **options)
-    return with_weather(home, weather, Quality("homes", site)), quality
+    return with_weather(home, weather), quality
 
 
 def _data_files(folder: Path) -> list[Path]:
     """Hidden files and the lock files of spreadsheet programs are not data."""
     return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~$")))
+
+
+def _is_home_folder(path: Path) -> bool:
+    """Tell whether an entry of `homes/` is a folder of one home's files, such as one for each day."""
+    return (
+        not _SUFFIX.search(path.name)
+        and not path.name.startswith((".", "_"))
+        and path.name != VENDORS
+        and path.is_dir()
+    )
 
 
 def _matching(root: Path, pattern: str) -> list[Path]:
@@ -240,6 +264,9 @@ def open_folder(root: Path | str, sources: str | None = None) -> InputFolder:
             folder.add(Source(table=inferred, path=path.name), path)
         else:
             folder.ignored.append(path)
+    for home in (path for each in homes for path in sorted(each.iterdir()) if _is_home_folder(path)):
+        for path in _unclaimed_in(home, claimed):
+            folder.add(Source(path=path.name, site=unicodedata.normalize("NFC", home.name)), path)
     for table in ("events", "bids"):  # each day's may be a file of its own
         for path in _unclaimed_in(root / table, claimed):
             folder.add(Source(table=cast(Table, table), path=path.name), path)

@@ -13,6 +13,7 @@ from flexcast.readers.quality import Quality
 
 _COARSE_KWH = 1.0
 _CHUNK = 100_000  # readings laid on a grid at a time, which bounds the memory
+_NEARBY = 25  # the spacings whose median is the usual one
 _LATE = 1.5  # a reading later than this many usual intervals leaves a gap before it
 
 
@@ -51,10 +52,16 @@ def _usual_spacing(spacing: np.ndarray) -> np.ndarray:
     """The logging interval around each reading, which follows a logger that changes its rate."""
     if (spacing == spacing[0]).all():
         return spacing
-    overall = np.quantile(spacing, 0.5, method="lower")
-    if len(spacing) < 25 or (spacing == overall).mean() > 0.99:
-        return np.full(len(spacing), overall)
-    return pd.Series(spacing).rolling(25, center=True, min_periods=1).median().to_numpy().astype(np.int64)
+    usual = np.full(len(spacing), np.quantile(spacing, 0.5, method="lower"))
+    if len(spacing) < _NEARBY:
+        return usual
+    # The median of the nearby spacings can differ from the overall one only where many of them do.
+    half = _NEARBY // 2
+    unsure = np.convolve(spacing != usual, np.ones(_NEARBY, np.int8), "same") > half // 2
+    needed = np.convolve(unsure, np.ones(_NEARBY, np.int8), "same") > 0
+    nearby = pd.Series(spacing[needed]).rolling(_NEARBY, center=True, min_periods=1).median().to_numpy()
+    usual[unsure] = nearby[unsure[needed]]
+    return usual
 
 
 def from_readings(readings: pd.Series, stamps: str = "start") -> Intervals:

@@ -115,7 +115,9 @@ def layout_of(path: Path) -> Layout | None:
             return None
     except OSError:
         return None  # the reader proper says what is wrong
-    layouts = [layout for folder in path.resolve().parents[:2] for layout in _vendors_in(folder)] + list(LAYOUTS)
+    parents = list(path.resolve().parents)
+    depth = 3 if parents[1:] and parents[1].name.lower() == "homes" else 2  # a home may have a folder of its own
+    layouts = [layout for folder in parents[:depth] for layout in _vendors_in(folder)] + list(LAYOUTS)
     try:
         cells = read_cells(path, Source(path=""), [layout.headers[0] for layout in layouts], head_only=True, guess=True)
     except InputError:

@@ -11,10 +11,10 @@ from flexcast.readers.quality import Quality
 from flexcast.readers.repeats import LEAST_HISTORY, Fault, find_frozen, find_placeholders, highest_before
 from flexcast.readers.zeros import SEASONAL, UNEXPLAINED, find_dead, within_an_event
 
-_BACKLOG_TIMES = 1.5  # the usual reading after a dead meter wakes; the highest of four weeks after any other pause
+BACKLOG_TIMES = 1.5  # the usual reading after a dead meter wakes; the highest of four weeks after any other pause
 _BACKLOG_SHARES = (0.3, 3.0)  # of what the home would usually have used in the pause
 _USUAL_DAYS, _HIGHEST_DAYS = 7, 28
-_SPIKE_TIMES, _SPIKE_ABOVE_KW = 5.0, 1.0  # of the highest reading up to the day before, if that was above this
+SPIKE_TIMES, SPIKE_ABOVE_KW = 5.0, 1.0  # of the highest reading up to the day before, if that was above this
 _LEAST_NEIGHBOURS, _ENOUGH_NEIGHBOURS = 2, 100  # a larger fleet is sampled
 
 
@@ -30,10 +30,10 @@ def _mean_before(values: np.ndarray, steps: int) -> np.ndarray:
 
 def _beyond_any(kw: float, earlier_kw: np.ndarray) -> bool:
     known_kw = earlier_kw[~np.isnan(earlier_kw)]
-    if not len(known_kw) or (_BACKLOG_TIMES * known_kw >= kw).mean() > 0.01:  # as it nearly always is
+    if not len(known_kw) or (BACKLOG_TIMES * known_kw >= kw).mean() > 0.01:  # as it nearly always is
         return False
     highest_kw = np.quantile(known_kw, 0.999)
-    return bool(kw > _BACKLOG_TIMES * highest_kw and highest_kw > _SPIKE_ABOVE_KW)
+    return bool(kw > BACKLOG_TIMES * highest_kw and highest_kw > SPIKE_ABOVE_KW)
 
 
 def _find_surges(values: pd.Series, dropped: np.ndarray, events: pd.DataFrame | None) -> Iterator[Fault]:
@@ -46,10 +46,10 @@ def _find_surges(values: pd.Series, dropped: np.ndarray, events: pd.DataFrame | 
     sound_kw, per_day = np.where(dropped, np.nan, kw), DAY // step_of(values)
     usual_kw = _mean_before(sound_kw, _USUAL_DAYS * per_day)
     backlog_kw = pause * usual_kw
-    after_fault = np.r_[False, dropped[:-1]] & (kw > _BACKLOG_TIMES * usual_kw)
+    after_fault = np.r_[False, dropped[:-1]] & (kw > BACKLOG_TIMES * usual_kw)
     fits = (kw > _BACKLOG_SHARES[0] * backlog_kw) & (kw < _BACKLOG_SHARES[1] * (backlog_kw + usual_kw))
-    falls_back = ~(np.r_[kw[1:], np.nan] > kw / _BACKLOG_TIMES)  # a machine that starts goes on running
-    high = falls_back & (kw > _BACKLOG_TIMES * _SPIKE_ABOVE_KW)
+    falls_back = ~(np.r_[kw[1:], np.nan] > kw / BACKLOG_TIMES)  # a machine that starts goes on running
+    high = falls_back & (kw > BACKLOG_TIMES * SPIKE_ABOVE_KW)
     for row in np.flatnonzero(settled & ~paused & (pause > 0) & fits & (after_fault | high)):
         if not after_fault[row] and not _beyond_any(kw[row], kw[max(0, row - _HIGHEST_DAYS * per_day) : row]):
             continue
@@ -59,8 +59,8 @@ def _find_surges(values: pd.Series, dropped: np.ndarray, events: pd.DataFrame | 
             yield Fault(column, reason, held_back[~np.isnan(kw[held_back])])
 
     ever_kw = highest_before(sound_kw, per_day)
-    spikes = np.flatnonzero(settled & (kw > _SPIKE_TIMES * ever_kw) & (ever_kw > _SPIKE_ABOVE_KW))
-    yield Fault(column, f"spike: over {_SPIKE_TIMES:g} times any earlier reading", spikes)
+    spikes = np.flatnonzero(settled & (kw > SPIKE_TIMES * ever_kw) & (ever_kw > SPIKE_ABOVE_KW))
+    yield Fault(column, f"spike: over {SPIKE_TIMES:g} times any earlier reading", spikes)
 
 
 def _drop(table: pd.DataFrame, faults: list[Fault], quality: Quality) -> None:
@@ -89,7 +89,7 @@ def drop_faulty(
     columns = [name for name in table if name in COLUMNS["homes"]]
     faults: list[Fault] = []
     for name in columns:
-        faults += [*find_frozen(table[name]), *find_dead(table, name, events, weather=weather)]
+        faults += [*find_frozen(table[name]), *find_dead(table, name, events, weather=weather, quality=quality)]
     for name in (name for name in columns if COLUMNS["homes"][name].dimension == "home_power"):
         dropped = np.zeros(len(table), dtype=bool)
         for fault in (fault for fault in faults if fault.column == name and fault.reason != UNEXPLAINED):

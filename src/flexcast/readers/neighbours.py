@@ -15,18 +15,38 @@ from flexcast.readers.zeros import UNEXPLAINED
 Clean = tuple[pd.DataFrame, pd.DataFrame]  # a home and its quality rows
 
 
+def judge_by_neighbours(
+    homes: Mapping[str, pd.DataFrame], qualities: Mapping[str, pd.DataFrame], events: pd.DataFrame | None
+) -> dict[str, tuple[Callable[[], pd.DataFrame], pd.DataFrame]]:
+    """Judge each run of zeros that a home's own readings could not explain, beside the fleet's mean.
+
+    Args:
+        homes: The whole fleet's clean tables.
+        qualities: The quality rows of any homes that may have such a run.
+        events: The fleet's events.
+
+    Returns:
+        For each home that has one, a function that gives its table, and its new quality rows.
+    """
+    doubted = {site: quality for site, quality in qualities.items() if UNEXPLAINED in quality["reason"].tolist()}
+    means, found = fleet_means(homes) if doubted else None, {}
+    for site, quality in doubted.items():
+        judge = partial(_judged, Lazy.loader(homes, site), quality, means, rows_of(site, events))
+        found[site] = part_of(Lazy({site: judge}), itemgetter(0)).loaders[site], judge()[1]
+    return found
+
+
 def with_neighbours(
     cleaned: Mapping[str, Clean], events: pd.DataFrame | None
 ) -> tuple[Lazy[pd.DataFrame], dict[str, pd.DataFrame]]:
-    """The homes and their quality rows, with each run of zeros that one could not explain judged beside the others."""
+    """Split clean homes into their tables and their quality rows, after `judge_by_neighbours`."""
     homes, qualities = part_of(cleaned, itemgetter(0)), dict(part_of(cleaned, itemgetter(1)))
-    doubted = [site for site, quality in qualities.items() if UNEXPLAINED in quality["reason"].tolist()]
-    means = fleet_means(homes) if doubted else None
-    for site in doubted:
-        judged = partial(_judged, Lazy.loader(cleaned, site), means, rows_of(site, events))
-        homes.loaders[site], qualities[site] = part_of(Lazy({site: judged}), itemgetter(0)).loaders[site], judged()[1]
+    for site, (load, quality) in judge_by_neighbours(homes, qualities, events).items():
+        homes.loaders[site], qualities[site] = load, quality
     return homes, qualities
 
 
-def _judged(load: Callable[[], Clean], means: pd.DataFrame, events: pd.DataFrame) -> Clean:
-    return ask_neighbours(*load(), means, events)
+def _judged(
+    load: Callable[[], pd.DataFrame], quality: pd.DataFrame, means: pd.DataFrame, events: pd.DataFrame
+) -> Clean:
+    return ask_neighbours(load(), quality, means, events)

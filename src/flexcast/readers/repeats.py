@@ -15,13 +15,13 @@ from flexcast.core.tables import COLUMNS, is_own
 
 LEAST_HISTORY = 3 * DAY  # before a run can be called unusual
 RUNNING_KW = 0.3  # a constant power under this is standby
-_FROZEN_TIMES = 3  # as many repeats as the longest earlier run had
-_FROZEN_POWER, _FROZEN_TEMPERATURE = 2 * HOUR, 3 * HOUR  # and longer than these
-_FROZEN_STANDBY, _LEAST_PAIRS = 4 * HOUR, 48
-_FLICKER, _BY_CHANCE = 0.25, 1e-4  # a reading seldom equals the last, and such a run would almost never come by chance
+FROZEN_TIMES = 3  # as many repeats as the longest earlier run had
+FROZEN_POWER, FROZEN_TEMPERATURE = 2 * HOUR, 3 * HOUR  # and longer than these
+FROZEN_STANDBY, LEAST_PAIRS = 4 * HOUR, 48
+FLICKER, _BY_CHANCE = 0.25, 1e-4  # a reading seldom equals the last, and such a run would almost never come by chance
 _STUCK = "stuck: the sensor repeated one value for far longer than it ever had"
 _LIMIT_SHARES = (1.0, 1.3)  # of the highest earlier reading: a machine may sit at its limit
-_PLACEHOLDER_JUMP_C = {"indoor_c": 3.0, "outdoor_c": 5.0}
+PLACEHOLDER_JUMP_C = {"indoor_c": 3.0, "outdoor_c": 5.0}
 _JUMP_WITHIN = 3 * HOUR
 
 
@@ -72,16 +72,16 @@ def _flickers(kw: np.ndarray) -> np.ndarray:
     low = (kw > 0) & (kw <= RUNNING_KW)
     pairs = low[1:] & low[:-1]
     seen, repeated = (np.append([0, 0], each.cumsum()) for each in (pairs, pairs & (np.diff(kw) == 0)))
-    return np.where(seen >= _LEAST_PAIRS, repeated / np.maximum(seen, 1), 1.0)
+    return np.where(seen >= LEAST_PAIRS, repeated / np.maximum(seen, 1), 1.0)
 
 
 def find_frozen(values: pd.Series) -> Iterator[Fault]:
     """A temperature, or a power above standby, that stands still for far longer than it ever has."""
     column, is_power = str(values.name), COLUMNS["homes"][str(values.name)].dimension == "home_power"
-    if not is_power and column not in _PLACEHOLDER_JUMP_C:
+    if not is_power and column not in PLACEHOLDER_JUMP_C:
         return
-    least = (_FROZEN_POWER if is_power else _FROZEN_TEMPERATURE) // step_of(values)
-    least_idle = _FROZEN_STANDBY // step_of(values)
+    least = (FROZEN_POWER if is_power else FROZEN_TEMPERATURE) // step_of(values)
+    least_idle = FROZEN_STANDBY // step_of(values)
     highest, longest, plateaus = highest_before(values.to_numpy()), 1, set()
     repeat_share = _flickers(values.to_numpy())
 
@@ -94,10 +94,10 @@ def find_frozen(values: pd.Series) -> Iterator[Fault]:
         if is_power and abs(run.value) <= RUNNING_KW:
             # Idling is constant by nature, so this counts only on a meter whose low readings have always flickered.
             share = repeat_share[run.rows[0]]
-            if share < _FLICKER and share ** (len(run.rows) - 1) < _BY_CHANCE:
+            if share < FLICKER and share ** (len(run.rows) - 1) < _BY_CHANCE:
                 yield Fault(column, _STUCK, run.rows[1:], least_idle - 1)
             continue
-        limit = max(least, _FROZEN_TIMES * (longest - 1) + 1)
+        limit = max(least, FROZEN_TIMES * (longest - 1) + 1)
         at_limit = _LIMIT_SHARES[0] * highest[run.rows[0]] <= run.value <= _LIMIT_SHARES[1] * highest[run.rows[0]]
         natural = is_power and (at_limit or run.value in plateaus)
         if len(run.rows) > limit and not natural and has_history(values, run):
@@ -110,7 +110,7 @@ def find_frozen(values: pd.Series) -> Iterator[Fault]:
 
 def find_placeholders(table: pd.DataFrame) -> Iterator[Fault]:
     """A whole number of degrees that a sensor jumps to and repeats, or a zero while the other columns are blank."""
-    for column in (name for name in _PLACEHOLDER_JUMP_C if name in table):
+    for column in (name for name in PLACEHOLDER_JUMP_C if name in table):
         values = table[column]
         if not (whole := list(runs_of(values, lambda levels, _: levels % 1 == 0))):
             continue
@@ -119,7 +119,7 @@ def find_placeholders(table: pd.DataFrame) -> Iterator[Fault]:
         before = values.ffill(limit=_JUMP_WITHIN // step_of(table)).shift().to_numpy()
         for run in whole:
             first = run.rows[0]
-            jumped = abs(run.value - before[first]) > _PLACEHOLDER_JUMP_C[column]
+            jumped = abs(run.value - before[first]) > PLACEHOLDER_JUMP_C[column]
             offline = run.value == 0 and others[max(0, first - 2) : first].any() and not others[run.rows].any()
             if jumped or offline:
                 yield Fault(column, f"placeholder: {run.value:g} stands in for a reading", run.rows)

@@ -14,14 +14,14 @@ from flexcast.readers.quality import Quality
 from flexcast.readers.repeats import RUNNING_KW
 
 TINY_KW = 0.012  # no machine's full power is this small; it is 12 kW read as watts
-_HUGE_KW = 30.0
+HUGE_KW = 30.0
 _LEAST_DAYS, _MOST_DAYS = 5, 14  # that a day is compared with
 _LEAST_READINGS = 4  # above zero, in a day
 _LOW_AND_HIGH = np.array([0.05, 0.95])
 _LOG_RANGE = 2000  # wider than that of the logs of all floats
-_THOUSANDFOLD, _TENFOLD = 300.0, 7.0  # a factor beyond these is taken as at least that
+THOUSANDFOLD, _TENFOLD = 300.0, 7.0  # a factor beyond these is taken as at least that
 _SMALL_FACTORS = np.log([2, 4, 1 / 2, 1 / 4])  # kW, and kWh in a half or a quarter of an hour
-_ROUGHLY, _LOOSELY, _CLOSELY = np.log([2.2, 1.5, 1.06])  # how well two factors agree
+_ROUGHLY, LOOSELY, _CLOSELY = np.log([2.2, 1.5, 1.06])  # how well two factors agree
 _STEADY_FLOOR = 0.1  # the median change in the log of the days' lowest readings
 _STANDBY_KW = (0.01, 0.05)  # such a floor is a machine's standby, which no holiday moves; a lower one is a count or two
 _JUMP_C, _AGREEING_C, _JUMP_WITHIN = 15.0, 4.0, 6 * HOUR
@@ -43,23 +43,23 @@ def _change_of(days: np.ndarray, earlier: np.ndarray) -> _Change | None:
         return None
     usual = np.median(recent, axis=0)
     (low, high), moved = days[0] - usual, days - usual
-    if high > np.log(_TENFOLD**2) and days[0, 1] > np.log(_HUGE_KW):
+    if high > np.log(_TENFOLD**2) and days[0, 1] > np.log(HUGE_KW):
         return _Change(high, True)
-    under_standby = days[0, 1] < usual[0] - _LOOSELY or -low > np.log(_TENFOLD**2)
-    if -high > np.log(_THOUSANDFOLD) and days[0, 1] < np.log(2 * TINY_KW) and under_standby:
+    under_standby = days[0, 1] < usual[0] - LOOSELY or -low > np.log(_TENFOLD**2)
+    if -high > np.log(THOUSANDFOLD) and days[0, 1] < np.log(2 * TINY_KW) and under_standby:
         return _Change(high, True)
 
     # A home that is left, or lived in again, can move both tenfold too, but not beyond all that it has shown.
-    unseen = (days[:, 1] > earlier[:, 1].max() + _LOOSELY).all() or (days[:, 0] < earlier[:, 0].min() - _LOOSELY).all()
+    unseen = (days[:, 1] > earlier[:, 1].max() + LOOSELY).all() or (days[:, 0] < earlier[:, 0].min() - LOOSELY).all()
     factor = np.log(10) * np.round(moved.mean() / np.log(10))
     misfit = np.abs(moved - factor).max(axis=0)
-    if factor and unseen and misfit[0] < (_ROUGHLY if factor > 0 else _LOOSELY) and misfit[1] < _ROUGHLY:
+    if factor and unseen and misfit[0] < (_ROUGHLY if factor > 0 else LOOSELY) and misfit[1] < _ROUGHLY:
         return _Change(factor, True)
 
     wander = np.median(np.abs(recent[:, 0] - usual[0]))
     for factor in _SMALL_FACTORS if wander < _STEADY_FLOOR and unseen and len(days) > 1 else ():
         misfit = np.abs(moved - factor).max(axis=0)
-        if misfit[0] < _CLOSELY + wander and misfit[1] < _LOOSELY:
+        if misfit[0] < _CLOSELY + wander and misfit[1] < LOOSELY:
             shows_standby = _STANDBY_KW[0] <= np.exp(usual[0]) < _STANDBY_KW[1] and np.exp(usual[1]) > RUNNING_KW
             return _Change(factor, bool(shows_standby))
     return None
@@ -79,7 +79,7 @@ def _exact_rows(logs: pd.Series, first: int, last: int, days: pd.DatetimeIndex, 
     return pd.RangeIndex(start, end + 1)
 
 
-def _daily_levels(day: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def daily_levels(day: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The days with enough readings, and days x 2: their `_LOW_AND_HIGH` quantiles."""
     order = np.argsort(day * _LOG_RANGE + logs)  # by day, and then by size
     days, first, count = np.unique(day[order], return_index=True, return_counts=True)
@@ -88,14 +88,14 @@ def _daily_levels(day: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.nda
     return days[enough], np.interp(ranks, np.arange(len(logs)), logs[order]) if enough.any() else ranks
 
 
-def _stands_out(levels: np.ndarray) -> np.ndarray:
+def stands_out(levels: np.ndarray) -> np.ndarray:
     """The days in which `_change_of` could find a first change: beyond all earlier ones, huge or tiny."""
     low, high = levels.T
     unseen = np.zeros(len(levels), dtype=bool)
-    unseen[2:] = high[2:] > np.maximum.accumulate(high)[:-2] + _LOOSELY
-    unseen[2:] |= low[2:] < np.minimum.accumulate(low)[:-2] - _LOOSELY
-    fell = np.maximum.accumulate(high) - high > np.log(_THOUSANDFOLD)
-    extreme = (high > np.log(_HUGE_KW)) | (fell & (high < np.log(2 * TINY_KW)))
+    unseen[2:] = high[2:] > np.maximum.accumulate(high)[:-2] + LOOSELY
+    unseen[2:] |= low[2:] < np.minimum.accumulate(low)[:-2] - LOOSELY
+    fell = np.maximum.accumulate(high) - high > np.log(THOUSANDFOLD)
+    extreme = (high > np.log(HUGE_KW)) | (fell & (high < np.log(2 * TINY_KW)))
     return (unseen | extreme) & (np.arange(len(levels)) > _LEAST_DAYS)
 
 
@@ -103,13 +103,13 @@ def drop_rescaled_power(part: Intervals, column: str, timezone: str, quality: Qu
     """Which unit is right cannot be known, so the earlier one is believed. A day is judged once it is over."""
     running = np.flatnonzero(part.value > 0)
     clock, log_kw = wall_clock(part.stamps[running], timezone), np.log(part.value[running])
-    dates, levels = _daily_levels(nanoseconds(clock) // DAY.value, log_kw)
-    if not (stands_out := _stands_out(levels)).any():
+    dates, levels = daily_levels(nanoseconds(clock) // DAY.value, log_kw)
+    if not (unusual := stands_out(levels)).any():
         return part
     logs, days, values = pd.Series(log_kw, clock), pd.to_datetime(dates, unit="D"), part.value.copy()
     sound, day = list[int](), 0
     while day < len(days):
-        judged = len(sound) > _LEAST_DAYS and (stands_out[day] or len(sound) < day)
+        judged = len(sound) > _LEAST_DAYS and (unusual[day] or len(sound) < day)
         change = _change_of(levels[day : day + 2], levels[sound[:-1]]) if judged else None
         if change is None:
             sound.append(day)

@@ -1,9 +1,8 @@
 """From the files of one home or shared table to its columns as intervals."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +21,13 @@ from flexcast.readers.quality import Quality
 from flexcast.readers.sources import Column, Source
 from flexcast.readers.stamps import stamp_column, stamp_names
 from flexcast.readers.stated_units import split_units
+from flexcast.readers.text import pinned_content
 from flexcast.readers.units import Unit, find_unit
 
 _LONGEST_STEPS = {"prices": HOUR, "weather": 6 * HOUR}
+_MOST_CACHED_CELLS = 20_000_000
+_shared_cells: dict[tuple[object, ...], Cells] = {}  # of files that many homes share, the oldest first
+Pieces = Iterable[tuple[str, Logged]]  # each file's readings of each column, by the column's name, in the files' order
 
 
 @dataclass(frozen=True)
@@ -36,25 +39,28 @@ class Part:
     key: str | None = None
 
 
-@lru_cache(maxsize=1)
-def _cached_cells(path: Path, source_json: str, modified: tuple[float, int]) -> Cells:
-    source = Source.model_validate_json(source_json)
-    return _read_cells(path, source)
-
-
 def _read_cells(path: Path, source: Source) -> Cells:
     return read_cells(path, source, stamp_names(source), guess=not source.timestamp)
 
 
 def load_cells(path: Path, source: Source) -> Cells:
-    """A series file's cells. A file that many homes share is parsed once."""
-    if source.wide or source.site_column:
-        return _cached_cells(path, source.model_dump_json(), (path.stat().st_mtime, path.stat().st_size))
-    return _read_cells(path, source)
+    """Read a series file's cells. A file that many homes share is parsed once."""
+    if not source.wide and not source.site_column:
+        return _read_cells(path, source)
+    status, pinned = path.stat(), pinned_content(path)
+    key = path, source.model_dump_json(), status.st_mtime, status.st_size if pinned is None else len(pinned)
+    if (cells := _shared_cells.get(key)) is None:
+        cells = _read_cells(path, source)
+        for other in list(_shared_cells):
+            if cells.rows.size + sum(each.rows.size for each in list(_shared_cells.values())) <= _MOST_CACHED_CELLS:
+                break
+            _shared_cells.pop(other, None)
+        _shared_cells[key] = cells
+    return cells
 
 
-def _read_part(part: Part, timezone: str, quality: Quality) -> tuple[dict[str, Logged], str]:
-    """And the edge of its interval that a stamp marks."""
+def read_part(part: Part, timezone: str, quality: Quality) -> dict[str, Logged]:
+    """Read one file's columns as they were logged. Each states which edge of its interval a timestamp marks."""
     source = part.source
     layout = None if source.wide or source.site_column else layout_of(part.path)
     if layout and (not source.columns or (layout.table == "homes" and (layout.convert or not source.timestamp))):
@@ -67,18 +73,30 @@ def _read_part(part: Part, timezone: str, quality: Quality) -> tuple[dict[str, L
     cells, source, columns = described(cells, source, timezone, quality)
     if source.wide:
         columns = {name: column.model_copy(update={"from_": (part.key,)}) for name, column in columns.items()}
-    return {} if cells.rows.empty else read_columns(cells, source, columns, timezone, quality), source.stamps
+    found = {} if cells.rows.empty else read_columns(cells, source, columns, timezone, quality)
+    return {
+        name: own._replace(column=own.column.model_copy(update={"stamps": own.column.stamps or source.stamps}))
+        for name, own in found.items()
+    }
 
 
-def _without_repeats(readings: pd.Series, column: str, where: str, quality: Quality) -> pd.Series:
-    """Sorted, with one reading a stamp: the last one given that is not blank."""
+def _read_parts(parts: Sequence[Part], timezone: str, quality: Quality) -> Pieces:
+    return [piece for part in parts for piece in read_part(part, timezone, quality).items()]
+
+
+def without_repeats(readings: pd.Series, column: str, where: str, quality: Quality, others: int = 0) -> pd.Series:
+    """Sort readings, and keep one for each timestamp: the last that is not blank.
+
+    They are refused if most timestamps have conflicting values. `others` counts further readings of the column, which
+    are known to have none.
+    """
     readings = readings if readings.index.is_monotonic_increasing else readings.sort_index(kind="stable")
     if readings.index.is_unique:
         return readings
     repeats = readings[readings.index.duplicated(keep=False)].groupby(level=0).agg(["min", "max"])
     differ = repeats["max"] - repeats["min"] > 1e-9
     merged = readings.groupby(level=0).last()
-    if differ.sum() > max(2, len(merged) / 2):
+    if differ.sum() > max(2, (len(merged) + others) / 2):
         raise InputError(
             f"{where}: most stamps, from {differ.idxmax()} on, have several different {column} values. If the "
             "file holds several homes, set site_column in sources.yml; if it has a row for each register, "
@@ -99,9 +117,14 @@ def _logged(readings: pd.Series) -> pd.Series:
     return readings
 
 
+def to_series(pieces: Pieces, where: str, quality: Quality) -> dict[str, pd.Series]:
+    """Join each column's readings, in clean units but otherwise as logged. This is for daily tables."""
+    return {name: pd.concat([run.readings for run in runs]) for name, runs in _gather(pieces, where, quality).items()}
+
+
 def read_series(parts: Sequence[Part], timezone: str, quality: Quality) -> dict[str, pd.Series]:
-    """Each column's readings by stamp, in clean units but otherwise as logged. For daily tables."""
-    return {name: pd.concat([run.readings for run in runs]) for name, runs in _gather(parts, timezone, quality).items()}
+    """Read files, and give `to_series` of their readings."""
+    return to_series(_read_parts(parts, timezone, quality), str(parts[0].path) if parts else "", quality)
 
 
 def _joined(pieces: Sequence[pd.Series | None]) -> pd.Series | None:
@@ -109,24 +132,22 @@ def _joined(pieces: Sequence[pd.Series | None]) -> pd.Series | None:
     return None if len(given) < len(pieces) else pd.concat(given) if given[1:] else given[0]
 
 
-def _in_clean_units(readings: pd.Series, unit: Unit, name: str, path: Path, quality: Quality) -> pd.Series:
-    readings = _without_repeats(readings, name, str(path), quality)
+def _in_clean_units(readings: pd.Series, unit: Unit, name: str, where: str, quality: Quality) -> pd.Series:
+    readings = without_repeats(readings, name, where, quality)
     return (readings + unit.offset) * unit.factor if unit.offset or unit.factor != 1 else readings
 
 
-def _gather(parts: Sequence[Part], timezone: str, quality: Quality) -> dict[str, list[Logged]]:
+def _gather(pieces: Pieces, where: str, quality: Quality) -> dict[str, list[Logged]]:
     """Per column, one run of readings in clean units for each way it is logged (unit, kind and stamps)."""
-    pieces: dict[tuple[str, str | None, str | None, str, bool], list[Logged]] = defaultdict(list)
-    for part in parts:
-        columns, edge = _read_part(part, timezone, quality)
-        for name, own in columns.items():
-            pieces[name, own.column.unit, own.column.kind, own.column.stamps or edge, own.less is None].append(own)
+    alike: dict[tuple[str, str | None, str | None, str | None, bool], list[Logged]] = defaultdict(list)
+    for name, own in pieces:
+        alike[name, own.column.unit, own.column.kind, own.column.stamps, own.less is None].append(own)
     gathered = defaultdict(list)
-    for (name, unit_name, kind, edge, _), found in pieces.items():
+    for (name, unit_name, kind, edge, _), found in alike.items():
         unit = find_unit(name, COLUMNS[quality.table][name], unit_name, kind)
         readings, less, lengths = (_joined([own[number] for own in found]) for number in (1, 2, 3))
-        readings = _in_clean_units(readings, unit, name, parts[0].path, quality)
-        less = None if less is None else _in_clean_units(less, unit, name, parts[0].path, quality)
+        readings = _in_clean_units(readings, unit, name, where, quality)
+        less = None if less is None else _in_clean_units(less, unit, name, where, quality)
         if unit.is_energy and kind is None:
             kind = "counter" if lengths is None and is_counter(readings) else "energy"
         if unit.factor != 1 or unit.is_energy:
@@ -151,9 +172,24 @@ def _intervals(run: Logged, name: str, timezone: str, quality: Quality) -> Inter
 
 
 def read_intervals(parts: Sequence[Part], timezone: str, quality: Quality) -> dict[str, list[Intervals]]:
-    """Each column as intervals of mean power or level; a list, because sources may log it differently."""
+    """Read files, and give `to_intervals` of their readings."""
+    return to_intervals(_read_parts(parts, timezone, quality), str(parts[0].path) if parts else "", timezone, quality)
+
+
+def to_intervals(pieces: Pieces, where: str, timezone: str, quality: Quality) -> dict[str, list[Intervals]]:
+    """Turn logged readings into intervals of mean power or level.
+
+    Args:
+        pieces: The readings of one home or shared table.
+        where: The file to name in an error.
+        timezone: The sites' time zone.
+        quality: Collects what is converted or dropped.
+
+    Returns:
+        For each column, one set of intervals for each way in which it is logged.
+    """
     columns = defaultdict(list)
-    for name, runs in _gather(parts, timezone, quality).items():
+    for name, runs in _gather(pieces, where, quality).items():
         for run in runs:
             if run.readings.count() < 2:
                 quality.add(name, "warning", "has fewer than two readings, so it is left out")

@@ -218,6 +218,7 @@ def read_stamps(cells: Cells, name: str, source: Source, timezone: str, quality:
     stamps = (clock - offset).dt.as_unit("ns").dt.tz_localize("UTC")
     if local.any():
         stamps[local] = _localise(clock[local], source.timezone or timezone, quality)
+        quality.used_run_timezone |= source.timezone is None
     if source.shift_hours:
         quality.add("timestamp", "changed", f"moved by {source.shift_hours:g} h, as sources.yml says")
     return stamps + source.shift_hours * HOUR

@@ -2,7 +2,11 @@
 
 import codecs
 import gzip
+import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from flexcast.core.errors import InputError
@@ -18,6 +22,25 @@ _MARKS = (
 )
 
 
+_pinned: ContextVar[tuple[Path, bytes] | None] = ContextVar("pinned", default=None)
+
+
+@contextmanager
+def pinned(path: Path, content: bytes) -> Iterator[None]:
+    """Within this block, `path` reads as `content`, whatever is written to the file meanwhile."""
+    token = _pinned.set((path, content))
+    try:
+        yield
+    finally:
+        _pinned.reset(token)
+
+
+def pinned_content(path: Path) -> bytes | None:
+    """Give the content that `path` is pinned to, if it is."""
+    pin = _pinned.get()
+    return pin[1] if pin and pin[0] == path else None
+
+
 def too_large(path: Path) -> InputError:
     return InputError(f"{path} holds more than {MAX_BYTES >> 20} MiB. Split it by home or by year.")
 
@@ -25,9 +48,9 @@ def too_large(path: Path) -> InputError:
 def read_bytes(path: Path) -> bytes:
     """The file's content, decompressed if it is gzip, whatever its name says."""
     try:
-        if path.stat().st_size > MAX_BYTES:
+        if (snapshot := pinned_content(path)) is None and path.stat().st_size > MAX_BYTES:
             raise too_large(path)
-        with path.open("rb") as file:
+        with path.open("rb") if snapshot is None else io.BytesIO(snapshot) as file:
             compressed = file.read(2) == b"\x1f\x8b"
             file.seek(0)
             content = gzip.GzipFile(fileobj=file).read(MAX_BYTES + 1) if compressed else file.read()

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from flexcast.core.calendar import DAY, HOUR, nanoseconds, step_of
+from flexcast.readers.quality import Quality
 from flexcast.readers.repeats import RUNNING_KW, Fault, Run, has_history, runs_of
 
 HEATING = ("heat_pump_kw", "heat_kw", "heat_pump_heat_kw")
 SEASONAL = (*HEATING, "pv_kw")
 UNEXPLAINED = "reads zero for far longer than it ever had. That is kept as a switch-off: check the meter if it was not"
-_NEVER_OFF = ("load_kw", "other_load_kw")  # a fridge runs even on holiday
+NEVER_OFF = ("load_kw", "other_load_kw")  # a fridge runs even on holiday
 _WITNESSES = [*SEASONAL, "load_kw", "boiler_heat_kw", "indoor_c", "setpoint_c", "outdoor_c", "irradiance_w_m2"]
-_SUSPECT_TIMES = 2  # as long as the longest earlier run
-_EVENT_SLACK = HOUR
+SUSPECT_TIMES = 2  # as long as the longest earlier run
+EVENT_SLACK = HOUR
 _WEEK = 7 * DAY
 _LEAST_CONTRADICTED = 2 * HOUR
 _LEAST_UNWITNESSED = 12 * HOUR  # longer than a switch-off that nobody listed
@@ -101,7 +102,7 @@ class _Suspect:
         return Verdict.IN_SEASON if shows_standby and in_season else Verdict.UNKNOWN
 
     def verdict(self) -> Verdict:
-        if self.column in _NEVER_OFF:
+        if self.column in NEVER_OFF:
             return self.whole_home()
         return self.pv() if self.column == "pv_kw" else self.heating()
 
@@ -109,7 +110,7 @@ class _Suspect:
 def within_an_event(stamps: pd.DatetimeIndex, events: pd.DataFrame | None) -> bool:
     if events is None or events.empty:
         return False
-    starts, ends = nanoseconds(events["start"]) - _EVENT_SLACK.value, nanoseconds(events["end"]) + _EVENT_SLACK.value
+    starts, ends = nanoseconds(events["start"]) - EVENT_SLACK.value, nanoseconds(events["end"]) + EVENT_SLACK.value
     first, last = nanoseconds(stamps)[[0, -1]]
     return bool(((starts <= first) & (last < ends)).any())
 
@@ -120,20 +121,23 @@ def find_dead(
     events: pd.DataFrame | None = None,
     neighbours: pd.DataFrame | None = None,
     weather: pd.DataFrame | None = None,
+    quality: Quality | None = None,
 ) -> Iterator[Fault]:
     """`events` are the home's own, and `neighbours` has the fleet's mean of each `SEASONAL` column.
 
     The shared `weather` is a witness where the home has none. A fault whose reason is `UNEXPLAINED` is only a doubt.
     """
-    if column not in (*_NEVER_OFF, *SEASONAL):
+    if column not in (*NEVER_OFF, *SEASONAL):
         return
     values, longest = table[column], 0
     least = max(1, HOUR // step_of(table))
     for run in runs_of(values, lambda levels, _: levels == 0):
-        limit = max(least, _SUSPECT_TIMES * longest)
+        limit = max(least, SUSPECT_TIMES * longest)
         if len(run.rows) > limit and within_an_event(table.index[run.rows], events):
             continue
         suspect = len(run.rows) > limit and has_history(values, run)
+        if suspect and quality:
+            quality.weather_used_until = max(quality.weather_used_until or 0, table.index[run.rows[-1]].value)
         verdict = _Suspect(table, column, run, neighbours, weather).verdict() if suspect else Verdict.REAL
         if verdict == Verdict.REAL:
             longest = max(longest, len(run.rows))

@@ -1,12 +1,14 @@
 """The input folder that `flexcast init` writes."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from flexcast.core.disk import replacing, to_csv
+from flexcast.core.disk import to_csv, write_file
 from flexcast.core.errors import InputError
+from flexcast.core.provenance import SIMULATED_FILES
 from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.settings import SimulationSettings, StorySettings
 
@@ -32,9 +34,9 @@ def _write(folder: Path, series: Mapping[str, pd.DataFrame], others: Mapping[str
         raise InputError(f"{folder} is not empty, and init never overwrites. Name a new folder.")
     tables = {name: table.reset_index(names="timestamp") for name, table in series.items()} | dict(others)
     texts = {f"{name}.csv": to_csv(table, "UTC") for name, table in tables.items() if len(table)}
-    for name, text in (texts | {"sources.yml": _SOURCES}).items():
-        with replacing(folder / name) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+    hashes = "".join(f"{hashlib.sha256(text.encode()).hexdigest()}  {name}\n" for name, text in texts.items())
+    for name, text in (texts | {"sources.yml": _SOURCES, SIMULATED_FILES: hashes}).items():
+        write_file(folder / name, text.encode())
 
 
 def write_story(folder: Path, homes: int) -> None:

@@ -9,10 +9,10 @@ from flexcast.core.options import RunSettings
 from flexcast.core.parallel import Mapped, map_sites, site_seed
 from flexcast.core.requests import Request
 from flexcast.core.sites import rows_of, studied_in
-from flexcast.core.tables import Lazy, extent_of
+from flexcast.core.tables import Lazy, extent_of, meter_parts
 from flexcast.fleet.settings import PortfolioSettings
 from flexcast.home.heat import HEAT
-from flexcast.home.meter import REST, meter_parts
+from flexcast.home.meter import REST
 from flexcast.home.model import PUMP, ROOM, HomeModel
 from flexcast.home.settings import HomeSettings, Rolling
 from flexcast.home.windows import targets_of
