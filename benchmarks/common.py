@@ -4,11 +4,15 @@ import os
 import statistics
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 import psutil
@@ -90,6 +94,17 @@ def watched(folder: str, *options: str) -> dict[str, float]:
     if run.returncode:
         raise RuntimeError(f"flexcast {' '.join(options)} failed")
     return {"Time (s)": time.perf_counter() - start, "Memory (GB)": peak / 1e9}
+
+
+@contextmanager
+def release(commit: str) -> Iterator[None]:
+    """Within this, the command `flexcast` is the one of an earlier commit. It needs a git checkout."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", commit], cwd=root, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        with patch.dict(os.environ, PYTHONPATH=f"{folder}/src"):
+            yield
 
 
 def markdown(table: pd.DataFrame, index: str | None = None) -> str:

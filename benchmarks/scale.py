@@ -1,18 +1,12 @@
 """Whole runs of the command, beside release 0.1 on the same machine and libraries. It needs a git checkout."""
 
-import os
-import subprocess
-import tarfile
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from io import BytesIO
 from pathlib import Path
-from unittest.mock import patch
 
 import pandas as pd
 
-from benchmarks.common import markdown, watched
+from benchmarks.common import markdown, release, watched
 from benchmarks.dispatch import write_fleet
 
 _RELEASE = "72a3344"
@@ -20,17 +14,6 @@ _WINTER = "simulation.start=2025-11-01,simulation.days=120,simulation.testbed_ho
 _SMALL_FILE = "timestamp,heat_pump_kw\n" + "".join(f"2025-01-01 {hour:02d}:00,{hour % 5}\n" for hour in range(24))
 _FEW_HOMES, _MANY_HOMES = 100, 1000
 Costs = dict[str, dict[str, float]]
-
-
-@contextmanager
-def _released() -> Iterator[None]:
-    """Within this, `flexcast` is the release."""
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", _RELEASE], cwd=root, check=True, capture_output=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        with patch.dict(os.environ, PYTHONPATH=f"{folder}/src"):
-            yield
 
 
 def _first_minutes() -> Costs:
@@ -63,13 +46,13 @@ def _beside(present: Costs, released: Costs) -> str:
 
 
 def measure() -> Iterator[str]:
-    with _released():
+    with release(_RELEASE):
         released = _first_minutes()
     yield _beside(_first_minutes(), released)
 
 
 def fleets() -> Iterator[str]:
-    with _released(), tempfile.TemporaryDirectory() as folder:
+    with release(_RELEASE), tempfile.TemporaryDirectory() as folder:
         params = f"{_WINTER},simulation.trial_homes=0,simulation.homes={_MANY_HOMES}"
         portfolio = watched(folder, "run", "--pipelines", "portfolio", "--params", params)
     yield _beside(_fleet(_FEW_HOMES) | _fleet(_MANY_HOMES), {f"{_MANY_HOMES:,} homes: the daily bid": portfolio})
