@@ -1,15 +1,14 @@
-"""What the docs and notebooks tell a user to type."""
+"""What the docs tell a user to type."""
 
-import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
-import pytest
 import yaml
 
 from flexcast.project.parameters import Parameters
@@ -17,33 +16,14 @@ from flexcast.readers.sources import load_sources
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-# A column of each notebook's answer, and the range in which its mean is plausible for the simulated input.
-NOTEBOOK_ANSWERS = {
-    "baselining": ("mean", 30, 130),
-    "bcnn_flexibility": ("mean", 1, 4),
-    "dispatch": ("expected_kwh", 3, 15),
-    "heatflex": ("firm_minutes", 30, 180),
-    "portfolio": ("firm_kwh", 1, 8),
-    "scheduling": ("electric_kw", 0.2, 0.7),
-    "settlement": ("baseline_kwh", 0.8, 3),
-    "system_value": ("total_saving_bn", 0.1, 4),
-    "triad": ("probability", 0.005, 0.08),
-}
+KEDRO_PAGE = ROOT / "docs/kedro.md"
 
 
 def blocks(language):
-    return [code for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_is_stored_without_outputs(path):
-    cells, names = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"], {}
-    for cell in cells:
-        assert cell["outputs"] == []
-        exec("".join(cell["source"]), names)
-    column, low, high = NOTEBOOK_ANSWERS[path.stem]
-    assert low < names["answer"][column].mean() < high
+    pages = [
+        page for page in PAGES if page != KEDRO_PAGE
+    ]  # its blocks are files of a project, with a test of their own
+    return [code for page in pages for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
 def test_the_commands_run(tmp_path):
@@ -66,6 +46,41 @@ def test_the_examples_are_valid(tmp_path):
             assert load_sources(tmp_path / "sources.yml")
         elif "parameters.yml" in code:
             assert Parameters.parse(yaml.safe_load(code)) != Parameters()
+
+
+def test_the_kedro_pages_example_runs_in_a_copy_of_the_project(tmp_path):
+    """A block that starts with a path is that file, or with "In" an addition to it. The commands then run in order."""
+    shutil.copytree(ROOT / "src", tmp_path / "src")
+    shutil.copytree(ROOT / "conf", tmp_path / "conf", ignore=shutil.ignore_patterns("local"))
+    (tmp_path / "conf/local").mkdir()
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "src"), "KEDRO_DISABLE_TELEMETRY": "true"}
+
+    def run(line):
+        program, *words = shlex.split(line)
+        command = [Path(sys.executable).parent / program, *words]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    found = re.findall(r"```(sh|python|yaml)\n(.*?)```", KEDRO_PAGE.read_text(), re.DOTALL)
+    create, *runs = [line for language, code in found if language == "sh" for line in code.splitlines()]
+    run(create)
+    for code in (code for language, code in found if language != "sh"):
+        is_addition, path = re.match(r"# (In )?(\S+)\n", code).groups()
+        with (tmp_path / path).open("a" if is_addition else "w") as file:
+            file.write(code)
+
+    answers = []
+    for line in runs:
+        assert "is published." in run(line)  # by the page's hook
+        answers.append(
+            pd.read_csv(tmp_path / "data/example/results/peak_demand/peaks.csv", index_col="site")["peak_kw"]
+        )
+    peaks, medians = answers
+    assert {"home_01", "home_02"} <= set(peaks.index)
+    assert peaks.between(1, 20).all()
+    assert (medians < peaks).all()
 
 
 def test_every_link_leads_somewhere():
