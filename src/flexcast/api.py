@@ -2,7 +2,7 @@
 
 Tables have the input folder's columns, and a `timestamp` column or index. They are cleaned as files are.
 Keywords are the run's parameters (`timezone`, `as_of`, `seed`, ...) and the pipeline's own, side by side.
-Each call trains afresh: run the pipelines to keep models.
+Each call trains afresh: run the pipelines to keep models. `forget` is the exception: it acts on an output folder.
 """
 
 import logging
@@ -62,6 +62,7 @@ __all__ = [
     "baselining",
     "bcnn_flexibility",
     "dispatch",
+    "forget",
     "heatflex",
     "heatflex_starts",
     "portfolio",
@@ -278,3 +279,27 @@ def system_value(grid: pd.DataFrame, grid_daily: pd.DataFrame | None = None, **k
     return value_flexibility(year, shiftable, settings, run.workers).assign(
         note="; ".join(filter(None, [note, year.note]))
     )
+
+
+def forget(
+    site: str,
+    start: str | pd.Timestamp | None = None,
+    end: str | pd.Timestamp | None = None,
+    env: str | None = None,
+    **params: Any,
+) -> str:
+    """Erase a home's stored readings and models, or with `start` or `end` a span of its readings.
+
+    Args:
+        site: The home's name.
+        start: The first time to erase. One with no offset is on the `timezone` clock.
+        end: The time before which to erase.
+        env: The configuration environment of the project in the current folder.
+        params: Parameters as for a run, such as `output_dir`.
+
+    Returns:
+        What was erased, in words.
+    """
+    from flexcast.project import commands
+
+    return commands.forget(site, start, end, env, params)

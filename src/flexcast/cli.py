@@ -32,14 +32,19 @@ def main() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
-@main.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
-@click.argument("options", nargs=-1, type=click.UNPROCESSED)
-def run(options: tuple[str, ...]) -> None:
-    """Run pipelines, with the options of `kedro run`."""
+def _configure_logging() -> None:
+    """Point Kedro at the project's logging settings, which it reads when it is first imported."""
     package = Path(__file__).parent
     for conf in (Path("conf"), package / "_conf", package.parents[1] / "conf"):
         if (conf / "logging.yml").is_file():
             os.environ.setdefault("KEDRO_LOGGING_CONFIG", str((conf / "logging.yml").resolve()))
+
+
+@main.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
+@click.argument("options", nargs=-1, type=click.UNPROCESSED)
+def run(options: tuple[str, ...]) -> None:
+    """Run pipelines, with the options of `kedro run`."""
+    _configure_logging()
     from kedro.framework.cli.project import run as kedro_run
     from kedro.framework.project import configure_project
 
@@ -101,6 +106,23 @@ def tests(folder: Path, timezone: str, start: datetime | None, homes: int, each:
     rows, lines = plan_tests(folder, settings, sources, to_utc(start, timezone) if start else None, homes, each)
     click.echo("\n".join(lines), err=True)
     click.echo(to_csv(rows, timezone), nl=False)
+
+
+@main.command()
+@click.argument("site")
+@click.option("--start", help="Erase only the readings from this time on. The home's models then stay.")
+@click.option("--end", help="Erase only the readings before this time. The home's models then stay.")
+@click.option("--env", "-e", envvar="KEDRO_ENV", help="The configuration environment, as for run.")
+@click.option("--conf-source", help="The configuration's folder or archive, as for run.")
+@click.option("--params", default="", help="Parameters, as for run, such as output_dir=data,timezone=Europe/London.")
+def forget(
+    site: str, start: str | None, end: str | None, env: str | None, conf_source: str | None, params: str
+) -> None:
+    """Erase a home's stored readings and models, so that the input does not bring the readings back."""
+    _configure_logging()
+    from flexcast.project import commands
+
+    click.echo(commands.forget(site, start, end, env, commands.parse_params(params), conf_source))
 
 
 @main.command()

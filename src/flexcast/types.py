@@ -9,6 +9,7 @@ from flexcast.core.parallel import Mapped
 from flexcast.readers.folder import InputFolder
 from flexcast.report.section import Block, Section, Status
 from flexcast.simulation.fleet import SimulatedFleet
+from flexcast.store.fleet import Store
 
 __all__ = [
     "Block",
@@ -19,4 +20,5 @@ __all__ = [
     "Section",
     "SimulatedFleet",
     "Status",
+    "Store",
 ]

@@ -22,6 +22,7 @@ NOT_TABLES = {
     r"report_page|.*\.(s2|openadr)": str,
     "homes": Mapping,
     "raw_input": types.SimulatedFleet,
+    "store|table_store": types.Store,
     "now": types.RunSettings,
     "checkpoints": types.Checkpoints,
 }

@@ -14,7 +14,7 @@ import pandas as pd
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from flexcast.core import OBJECTS_BETWEEN_COLLECTIONS
 from flexcast.core.checkpoints import Checkpoints, code_fingerprint, fingerprint

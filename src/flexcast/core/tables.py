@@ -142,6 +142,23 @@ def require(table: pd.DataFrame, columns: Sequence[str]) -> None:
         raise NotEnoughDataError(f"has no {' and no '.join(lacking)}")
 
 
+def coarsened(table: pd.DataFrame, step: pd.Timedelta, origin: pd.Timestamp) -> pd.DataFrame:
+    """Average a table over longer intervals, so that a model that was trained on those can use it.
+
+    Args:
+        table: A clean table.
+        step: The length of the intervals. The table is returned as it is unless this is a multiple of its own step.
+        origin: The start of any one of the intervals.
+
+    Returns:
+        The means. An interval is missing unless all of it was read.
+    """
+    if len(table) < 2 or step <= step_of(table) or step % step_of(table):
+        return table
+    groups = table.resample(step, origin=origin)
+    return groups.mean().where(groups.count() == step // step_of(table))
+
+
 def require_step(table: pd.DataFrame, trained: pd.Timedelta) -> None:
     """Raise unless `table` is logged as the data behind its model was."""
     if (step := step_of(table)) != trained:

@@ -42,6 +42,26 @@ class _PerSite(Stored):
         write_file(folder / INDEX, json.dumps(self._stamp | {"sites": files} | extra).encode())
         self._prune()
 
+    def sites(self) -> set[str]:
+        """List the homes that any saved version holds."""
+        return {
+            site for index in map(self._index, self._versions()) for site in (*index["sites"], *index.get("stored", ()))
+        }
+
+    def _versions(self) -> list[Path]:
+        return self.saved_paths() if self.version else [self.folder] * self._is_complete(self.folder)
+
+    def forget(self, site: str) -> None:
+        """Remove a home from every saved version."""
+        for folder in self._versions():
+            path, index = self._index(folder)["sites"].get(site), json.loads((folder / INDEX).read_bytes())
+            held = [index.get(key, {}) for key in ("sites", "stored", "extents", "failures", "doubts", "samples")]
+            held += index.get("samples", {}).values()  # a model of many homes has a column for each
+            if [entries.pop(site) for entries in held if site in entries]:
+                write_file(folder / INDEX, json.dumps(index).encode())
+            if path:
+                path.unlink(missing_ok=True)
+
     def _index(self, folder: Path) -> dict[str, Any]:
         try:
             index = json.loads((folder / INDEX).read_text())
@@ -143,7 +163,7 @@ class ModelsDataset(_PerSite):
 
     `module` is the part of flexcast that defines the model, and `settings` those that it is trained under, as JSON.
     A run that fitted nothing does not hide the models of an earlier one. `keep` counts only versions that hold a
-    model, and never removes a version that was saved with no `keep`, as those of releases 0.1 and 0.2 were.
+    model, and never removes a version that was saved with no `keep`.
     """
 
     def __init__(
@@ -180,6 +200,16 @@ class ModelsDataset(_PerSite):
             doubts=doubts,
             **record,
         )
+
+    def forget_readings(self, site: str, start: pd.Timestamp, end: pd.Timestamp) -> None:
+        """Remove a span from the readings by which each saved version recognises a home."""
+        first, last = (f"{edge:%Y-%m-%dT%H}" for edge in (start, end - pd.Timedelta(1)))
+        for folder in self._versions():
+            index = json.loads((folder / INDEX).read_bytes())
+            samples = index.get("samples", {})
+            own = [*samples.get(site, {}).values(), *(each[site] for each in samples.values() if site in each)]
+            if [hours.pop(hour) for hours in own for hour in list(hours) if first <= hour <= last]:
+                write_file(folder / INDEX, json.dumps(index).encode())
 
     def _prune(self) -> None:
         if not self._keep or not self.version:

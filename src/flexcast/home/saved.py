@@ -8,7 +8,7 @@ import pandas as pd
 
 from flexcast.core.parallel import Mapped
 from flexcast.core.provenance import Provenance
-from flexcast.core.tables import Lazy
+from flexcast.core.tables import Lazy, coarsened
 from flexcast.home.model import HomeModel
 
 
@@ -30,11 +30,13 @@ def _load(site: str, load_home: Callable[[], pd.DataFrame], parts: Sequence[_Par
         if (origin := (part.provenance.source, part.provenance.samples)) != checked:  # most are from one training
             checked, refusal = origin, part.provenance.refusal(site, home)
         model, refused = model if refusal else model | part.load(), refused or refusal
+    for fitted in (*model.loads.values(), *model.physics.values()):
+        home = coarsened(home, fitted.step, fitted.trained_until)
     return Known(home, model, refused)
 
 
 def with_models(homes: Mapping[str, pd.DataFrame], parts: Sequence[Mapped[HomeModel]]) -> Lazy[Known]:
-    """A part that an earlier run fitted to other input is left out."""
+    """Pair each home with its saved model, at that model's step. A part that was fitted to other input is left out."""
 
     def loader(site: str) -> Callable[[], Known]:
         saved = [part for part in parts if site in part.results]

@@ -14,7 +14,7 @@ from flexcast.core.options import RunSettings
 from flexcast.core.parallel import Mapped, map_sites
 from flexcast.core.provenance import Provenance, settings_note
 from flexcast.core.sites import Site, studied_in
-from flexcast.core.tables import Lazy, extent_of, stack_sites
+from flexcast.core.tables import Lazy, coarsened, extent_of, stack_sites
 from flexcast.home.model import PUMP, ROOM, HomeModel
 from flexcast.home.saved import Known, with_models
 from flexcast.scoring.scorer import SCORE_COLUMNS
@@ -146,7 +146,8 @@ def _with_model(
     if refusal := provenance.refusal(site, known.home):
         raise NotEnoughDataError(refusal)
     model = load_model()
-    return known.home, model.updated(known.model) if known.model != HomeModel() else model
+    home = coarsened(known.home, model.step, model.trained_until)
+    return home, model.updated(known.model) if known.model != HomeModel() else model
 
 
 def with_settings_note(answer: pd.DataFrame, *models: Mapped[Any] | None) -> pd.DataFrame:

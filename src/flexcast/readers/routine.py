@@ -34,6 +34,7 @@ class Limits:
     Attributes:
         low, high: The range of a routine reading.
         until: The time after which the column needs a full cleaning in any case.
+        tiny_until: The time after which it does so for a power of a few watts.
         jump: The largest change between two readings.
         repeats: The longest run of one value, other than zero or a standby power.
         zeros: The longest run of zeros.
@@ -46,6 +47,7 @@ class Limits:
     low: float
     high: float
     until: int = _FAR_FUTURE
+    tiny_until: int = _FAR_FUTURE
     jump: float | None = None
     repeats: int | None = None
     zeros: int | None = None
@@ -107,11 +109,14 @@ def _power_limits(
     highest_day = min(settled[:, 1].max(initial=-1e9) + rescaling.LOOSELY, np.log(rescaling.HUGE_KW))
     under_thousandth = max(highest_day, levels[:, 1].max(initial=-1e9)) - np.log(rescaling.THOUSANDFOLD)
     large, running = (readings >= rescaling.TINY_KW).sum(), (readings > 0).sum()
-    steps_left = max((large - 2) / faults.LARGE_SHARE - len(readings), 2 * large - running - 1)
+    by_share, by_count = int((large - 2) / faults.LARGE_SHARE) - len(readings), int(2 * large - running - 1)
+    # Either count shows that the unit is right. The second holds for as long as no tiny reading is added.
+    relies_on_count = by_count >= 0 and by_share < MOST_NEW // step
     return Limits(
         low=max(COLUMNS["homes"][name].low, -settings.max_kw),
         high=min(settings.max_kw, meters.SPIKE_TIMES * highest_kw),
-        until=min(end + int(steps_left) * step.value, _FAR_FUTURE),
+        until=_FAR_FUTURE if relies_on_count else min(end + by_share * step.value, _FAR_FUTURE),
+        tiny_until=end + by_count * step.value if relies_on_count else _FAR_FUTURE,
         repeats=min(repeats.FROZEN_POWER // step, int(4 * settings.stuck_hours * (HOUR / step))),
         standby_repeats=repeats.FROZEN_STANDBY // step,
         steady_until=end + _steady_steps(kw) * step.value,
@@ -230,6 +235,8 @@ def is_routine(values: np.ndarray, limits: Limits, start: int, step: int, timezo
     first, end = CONTEXT.value // step, start + len(values) * step
     new = values[first:]
     if end > limits.until or len(new) * step > MOST_NEW.value or new.min() < limits.low or new.max() > limits.high:
+        return False
+    if end > limits.tiny_until and ((new > 0) & (new < rescaling.TINY_KW)).any():
         return False
     if limits.jump is not None and np.abs(values[first - 1 :] - values[first - 2 : -1]).max() > limits.jump:
         return False

@@ -18,6 +18,7 @@ from flexcast.core.errors import StorageError, suggest
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites
 from flexcast.store.cleaning import clean_table_of
+from flexcast.store.ingest import erase
 from flexcast.store.log import as_index
 from flexcast.store.record import FORMAT_VERSION, Record, check_format
 from flexcast.store.state import Span
@@ -61,14 +62,6 @@ def forgotten_in(folder: Path) -> dict[str, list[Span]]:
     """Read the spans that `flexcast forget` has erased, by the name of each subject's folder."""
     markers = _read_json(folder / FORGOTTEN).get("spans", {})
     return {name: [(start, end) for start, end in spans] for name, spans in markers.items()}
-
-
-def mark_forgotten(folder: Path, subject: str, span: Span) -> list[Span]:
-    """Record that a span of a subject's readings must never be stored again. Returns all its forgotten spans."""
-    markers = forgotten_in(folder)
-    markers[file_name(subject)] = spans = list(dict.fromkeys([*markers.get(file_name(subject), []), span]))
-    _write_json(folder / FORGOTTEN, spans=markers)
-    return spans
 
 
 def _apply(folder: Path, subject: str, work: tuple[Job, list[Span]]) -> Summary:
@@ -122,6 +115,26 @@ class Store:
         store = cls(folder, summaries, done.failures, dict(sorted(hashes.items())))
         store.save_index()
         return store
+
+    def last_timestamp(self, name: str) -> int | None:
+        """Find a subject's latest stored timestamp in Unix nanoseconds, or None if it has no readings."""
+        channels = Record.open(self.folder / file_name(name)).state.channels
+        return max((channel.span[1] for channel in channels if channel.span), default=None)
+
+    def forget(self, name: str, span: Span) -> None:
+        """Erase a subject's readings in a span, whose end is excluded.
+
+        The marker is written first, so the next run completes an erasure that was interrupted.
+        """
+        markers, key = forgotten_in(self.folder), file_name(name)
+        markers[key] = list(dict.fromkeys([*markers.get(key, []), span]))
+        _write_json(self.folder / FORGOTTEN, spans=markers)
+        if self.summaries.pop(name, None):
+            self.save_index()
+        if (record := Record.open(self.folder / key)).number:
+            erase(record, markers[key])
+            record.commit()
+            record.remove_unused_files()
 
     def _record(self, name: str) -> Record:
         if not (record := Record.open(self.folder / file_name(name))).number:
