@@ -12,7 +12,7 @@ plugins:
           options: {show_root_heading: true, show_source: false, show_signature_annotations: true}
 nav:
   - index.md
-  - Using it: [guide.md, running.md, your-data.md, fetch.md, daily.md, report.md, library.md, kedro.md]
+  - Using it: [guide.md, running.md, your-data.md, store.md, fetch.md, daily.md, report.md, library.md, kedro.md]
   - The questions:
       [market.md, fleets.md, baselining.md, heatflex.md, bcnn_flexibility.md, triad.md, scheduling.md, system_value.md]
   - How it works: [home.md, response.md, results.md, architecture.md]

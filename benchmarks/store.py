@@ -8,14 +8,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import each, markdown, release, watched
+from benchmarks.common import ZONES, each, markdown, public_data, release, watched
+from flexcast.core.calendar import DAY, step_of
 from flexcast.core.disk import to_csv
+from flexcast.readers.cleaning import put_on_grid
+from flexcast.readers.folder import open_folder
+from flexcast.readers.quality import Quality
+from flexcast.readers.series import Part, read_intervals
+from flexcast.readers.settings import CleaningSettings
+from flexcast.readers.sources import Source
 from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.simulation.settings import SimulationSettings
+from flexcast.store.cleaning import Cleaner
+from flexcast.store.record import Record
+from flexcast.store.update import Subjects, update_subject
 
 _RELEASE = "1612c20"
 _HOMES, _DISTINCT_HOMES = 1000, 100
-_HISTORIES, _ADDED_DAYS, _STEPS_A_DAY = (70, 700), 5, 48
+_HISTORIES, _ADDED_DAYS, _STEPS_A_DAY = (70, 700), 8, 48
+_REAL_DAYS = 14
 _COMMAND = ["run", "--pipelines", "data_engineering", "--params"]
 
 
@@ -41,9 +52,8 @@ def _append(folder: Path, exports: dict[str, list[str]], first_day: int, end_day
     (folder / "homes").mkdir(parents=True, exist_ok=True)
     for name, lines in exports.items():
         with (folder / name).open("a") as file:
-            file.writelines(
-                lines[:1] * (not file.tell()) + lines[1 + first_day * _STEPS_A_DAY : 1 + end_day * _STEPS_A_DAY]
-            )
+            rows = slice(1 + first_day * _STEPS_A_DAY, 1 + end_day * _STEPS_A_DAY)
+            file.writelines(lines[:1] * (not file.tell()) + lines[rows])
 
 
 def _seconds(folder: str, name: str, output: str) -> float:
@@ -86,3 +96,32 @@ def measure() -> Iterator[str]:
     table = pd.DataFrame({history: _measure_history(exports, history) for history in _HISTORIES}).T
     table.insert(3, "/ the shorter history's", table["A day (s)"] / table["A day (s)"].iloc[0])
     yield markdown(table, "Days of history (simulated)")
+
+
+def _share_cleaned_in_full(site: str, case: tuple[pd.DataFrame, str]) -> float:
+    """Append each of a home's last days to its file in turn."""
+    home, zone = case
+    ends = range(len(home) - _REAL_DAYS * (DAY // step_of(home)), len(home) + 1, DAY // step_of(home))
+    with tempfile.TemporaryDirectory() as folder:
+        path, cleaned = Path(folder, "home.csv"), []
+        for end in ends:
+            path.write_text("".join(_lines(home.iloc[:end])))
+            subject = Subjects(Path(folder), zone).of("homes", site, [Part(Source(path=path.name), path)])
+            record = Record.open(Path(folder, "store"))
+            summary = update_subject(Cleaner(subject, CleaningSettings(), zone, None), home.index[-1].value, record, [])
+            record.commit()
+            cleaned.append(summary.was_cleaned_in_full)
+    return float(np.mean(cleaned[1:]))
+
+
+def real() -> Iterator[str]:
+    rows = {}
+    for name in ("swiss_heat_pumps", "swiss_households", "heatpumpmonitor"):
+        (path,) = (path for path in ZONES if path.endswith(name))
+        folder, zone, cases = open_folder(public_data() / path, name), ZONES[path], {}
+        for site, parts in folder.homes.items():
+            columns = read_intervals(parts, zone, quality := Quality("homes"))
+            cases[site] = put_on_grid(columns, CleaningSettings(), zone, quality, site), zone
+        shares = 100 * np.array(list(each(_share_cleaned_in_full, cases).values()))
+        rows[name] = {"Homes": len(shares), "Days cleaned in full (%)": shares.mean(), "Worst home (%)": shares.max()}
+    yield markdown(pd.DataFrame(rows).T, "Data")

@@ -108,6 +108,15 @@ def test_ordinary_days_are_added_without_cleaning_the_history_again(project, fle
     assert len(list(project.output.glob("store/homes/a-*/head-*"))) == 3
 
 
+def test_a_revision_of_the_last_days_does_not_clean_the_history_again(project, fleet):
+    table = fleet.readings("home_01")[COLUMNS].iloc[: 24 * 29].copy()
+    assert grow(project, table, 24 * 27, 24) == 1
+    table.iloc[-30:-20, -1] += 0.01
+    project.write("homes/a.csv", table.iloc[-100:])
+    assert project.run()["a"]["load_kw"].tolist() == table["load_kw"].tolist()
+    assert not project.store.summaries["a"].was_cleaned_in_full
+
+
 @pytest.mark.parametrize("kind", FAULTS)
 @pytest.mark.parametrize("column", ["indoor_c", "heat_pump_kw", "load_kw"])
 def test_a_fault_in_new_readings_is_found_as_one_run_would_find_it(project, fleet, kind, column):

@@ -1,9 +1,15 @@
 """The one map over homes."""
 
+import ctypes
 import gc
 import hashlib
+import multiprocessing
+import signal
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -30,6 +36,10 @@ R = TypeVar("R")
 _BATCHES_EACH = 24
 # The pool replaces a worker that has grown by this, which loses only time. Its own limit is passed by importing torch.
 _WORKER_GROWTH_BYTES = 1_000_000_000
+_SET_PARENT_DEATH_SIGNAL = 1  # an option of prctl
+_KILLED = "A worker was killed, perhaps for lack of memory. Run again with fewer workers."
+_inherited: list[Callable[[], Any]] = []  # the calls that forked workers take from their parent, without pickling
+tqdm.monitor_interval = 0  # its monitoring thread would make forking unsafe
 warnings.filterwarnings("ignore", message="A worker stopped while some jobs")
 
 
@@ -94,18 +104,46 @@ def _on_processes(workers: int, work: Callable[..., Any], loaders: Mapping[str, 
                 delayed(work)(*pair) for pair in loaders.items()
             )
         except BrokenProcessPool:
-            raise StorageError(
-                "A worker was killed, perhaps for lack of memory. Run again with fewer workers."
-            ) from None
+            raise StorageError(_KILLED) from None
+
+
+def _call_inherited(number: int) -> Any:
+    return _inherited[number]()
+
+
+def _end_with_parent() -> None:
+    """Have Linux kill this worker when its parent dies, so that no orphan writes to a folder whose lock is released."""
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+
+def _on_forks(workers: int, work: Callable[..., Any], loaders: Mapping[str, Callable[[], Any]]) -> Iterator[Any]:
+    _inherited[:] = [partial(work, *pair) for pair in loaders.items()]
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_with_parent)
+    try:
+        batch = len(loaders) // (_BATCHES_EACH * workers) + 1
+        yield from pool.map(_call_inherited, range(len(loaders)), chunksize=batch)
+    except BrokenProcessPool:
+        raise StorageError(_KILLED) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+        _inherited.clear()
 
 
 def map_sites(
-    job: Callable[[str, T], R], sites: Mapping[str, T], run: RunSettings, label: str, resumable: bool = True
+    job: Callable[[str, T], R],
+    sites: Mapping[str, T],
+    run: RunSettings,
+    label: str,
+    resumable: bool = True,
+    may_fork: bool = False,
 ) -> Mapped[R]:
     """Run `job(site, data)` for every site, one thread each. A site with bad data does not stop the rest.
 
     A `Lazy` mapping is loaded inside the workers. If `run` has checkpoints, the results are kept there and loaded on
     demand, unless they are small and quick to make again, and so not `resumable`.
+
+    With `may_fork`, workers are forked where that is safe, which saves the seconds that a new one takes to import its
+    libraries. The job must then use neither OpenMP nor a remote file system, as those do not survive a fork.
     """
     loaders = {site: Lazy.loader(sites, site) for site in sites}
     results, failures = {}, {}
@@ -113,10 +151,13 @@ def map_sites(
         return Mapped()
     keep = (run.checkpoints, fingerprint(code_fingerprint(), job)) if resumable and run.checkpoints else None
     work = partial(_attempt, job, keep)
+    workers = 1 if len(loaders) == 1 else run.workers or cpu_count()
     if run.dask_scheduler:
         outcomes = on_cluster(run.dask_scheduler, work, loaders)
+    elif may_fork and workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
+        outcomes = _on_forks(workers, work, loaders)
     else:
-        outcomes = _on_processes(1 if len(loaders) == 1 else run.workers or cpu_count(), work, loaders)
+        outcomes = _on_processes(workers, work, loaders)
     progress = tqdm(outcomes, label, len(loaders), unit="home", leave=False, disable=None)
     for site, (result, failure) in zip(loaders, progress, strict=True):
         if failure is None:

@@ -8,6 +8,7 @@ readings get a full cleaning, so a bound that is too cautious costs only time.
 A new rule needs a bound here. A property test compares the two ways of cleaning.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -194,6 +195,8 @@ def limits_of(
 
 
 def _has_long_run(values: np.ndarray, first: int, limits: Limits, end: int) -> bool:
+    if not (np.abs(values[first - 1 :] - values[first - 2 : -1]) <= 1e-9).any():
+        return False
     starts, lengths = _runs(values)
     recent = (starts + lengths >= first) & (lengths > 1)
     for start, length in zip(starts[recent].tolist(), lengths[recent].tolist(), strict=True):
@@ -209,6 +212,8 @@ def _has_long_run(values: np.ndarray, first: int, limits: Limits, end: int) -> b
 
 
 def _may_be_catching_up(kw: np.ndarray, first: int) -> bool:
+    if kw[first - 1 :].min() > 0:
+        return False
     usual_kw = max(np.partition(kw[:first], -_SURGE_RANK)[-_SURGE_RANK], meters.SPIKE_ABOVE_KW)
     after_pause = (kw[first - 1 : -1] <= 0) & (kw[first:] > meters.BACKLOG_TIMES * usual_kw)
     goes_on = np.append(kw[first + 1 :] > kw[first:-1] / meters.BACKLOG_TIMES, False)
@@ -216,6 +221,11 @@ def _may_be_catching_up(kw: np.ndarray, first: int) -> bool:
 
 
 def _may_have_changed_scale(kw: np.ndarray, days: np.ndarray, limits: Limits) -> bool:
+    if not len(running := kw[kw > 0]):
+        return False
+    lowest, highest = math.log(running.min()), math.log(running.max())
+    if max(limits.lowest_day or 0, limits.least_day or 0) < lowest and highest < (limits.highest_day or 0):
+        return False  # every reading is inside the range, so each day's quantiles are
     return any(
         low < limits.lowest_day or high > limits.highest_day or high < limits.least_day
         for low, high in _daily_levels(kw, days).tolist()

@@ -11,6 +11,7 @@ from flexcast.readers.sources import Source
 
 _EARLIEST, _LATEST = (np.datetime64(year, "ns").astype(np.int64) for year in ("1990", "2100"))
 _MOST_SPAN = 39 * 365 * 86_400 * 10**9
+_FEW_BYTES = 16_000
 _DESCRIBES_NOTHING = {"table", "path", "site"}
 
 
@@ -22,13 +23,31 @@ class StandardRows(NamedTuple):
     is_local: bool
 
 
-def _parse(body: bytes, names: list[str], timezone: str | None) -> pa.Table:
+def _parse_few(body: bytes, names: list[str], timezone: str | None) -> tuple[pa.Array, dict[str, np.ndarray]] | None:
+    """Split a few full rows by hand, as Arrow's CSV reader takes longer to start than a day's rows take to parse."""
+    rows = [line.split(b",") for line in body.splitlines()]
+    if len(rows) == 0 or any(len(row) != len(names) for row in rows):
+        return None
+    cells = dict(zip(names, zip(*rows, strict=True), strict=True))
+    moments = pa.array(cells.pop("timestamp"), pa.string())
+    try:
+        numbers = pa.array([cell for column in cells.values() for cell in column], pa.string()).cast(pa.float64())
+    except pa.ArrowInvalid:  # a blank or a quoted cell
+        return None
+    columns = numbers.to_numpy().reshape(len(cells), -1)
+    return moments.cast(pa.timestamp("ns", timezone)), dict(zip(cells, columns, strict=True))
+
+
+def _parse(body: bytes, names: list[str], timezone: str | None) -> tuple[pa.Array, dict[str, np.ndarray]]:
+    if len(body) < _FEW_BYTES and b'"' not in body and (parsed := _parse_few(body, names, timezone)):
+        return parsed
     types = dict.fromkeys(names, pa.float64()) | {"timestamp": pa.timestamp("ns", timezone)}
-    return csv.read_csv(
+    table = csv.read_csv(
         pa.BufferReader(body),
         csv.ReadOptions(use_threads=False, column_names=names),
         convert_options=csv.ConvertOptions(column_types=types, null_values=[""]),
     )
+    return table["timestamp"], {name: table[name].to_numpy() for name in names if name != "timestamp"}
 
 
 def read_standard_csv(content: bytes, source: Source, timezone: str, offset: int = 0) -> StandardRows | None:
@@ -54,16 +73,15 @@ def read_standard_csv(content: bytes, source: Source, timezone: str, offset: int
     body, is_local = content[max(offset, header_end + 1) :], False
     try:
         try:
-            table = _parse(body, names, "UTC")
-            moments = table["timestamp"]
+            moments, cells = _parse(body, names, "UTC")
         except pa.ArrowInvalid:
-            table, is_local = _parse(body, names, None), True
-            moments = compute.assume_timezone(table["timestamp"], timezone)
+            moments, cells = _parse(body, names, None)
+            moments, is_local = compute.assume_timezone(moments, timezone), True
     except pa.ArrowInvalid:
         return None
-    if not len(table) or moments.null_count:
+    if not len(moments) or moments.null_count:
         return None
-    timestamps, values = moments.to_numpy().view(np.int64), {name: table[name].to_numpy() for name in columns}
+    timestamps, values = moments.to_numpy().view(np.int64), {name: cells[name] for name in columns}
     first, last = timestamps.min(), timestamps.max()
     if first < _EARLIEST or last > _LATEST or last - first > _MOST_SPAN or np.isinf(list(values.values())).any():
         return None

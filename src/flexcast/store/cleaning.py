@@ -21,7 +21,7 @@ from flexcast.store.context import Events, Weather
 from flexcast.store.ingest import Subject
 from flexcast.store.log import NO_TIME, Rows, as_index
 from flexcast.store.reading import digest_of, readers_version
-from flexcast.store.record import Record
+from flexcast.store.record import PART_LENGTH, Record
 from flexcast.store.state import Clean, Logging, Routine, Span
 
 _COUNT, _LAST = 4, 6  # places in a row of the quality table
@@ -96,7 +96,11 @@ def _add_home_part(record: Record, columns: dict[str, np.ndarray], start: int, e
 def save_routine_readings(record: Record) -> None:
     """Write the routine readings as a further part of the clean table, so that they can leave the head."""
     if (clean := record.state.clean) and (columns := _unsaved(record)):
-        clean.parts.append(_add_home_part(record, columns, clean.saved_until, clean.end, clean.step))
+        start, last = clean.saved_until, record.read(clean.parts[-1]) if len(clean.parts) > 1 else None
+        if last is not None and len(last) * clean.step < PART_LENGTH:
+            columns = {name: np.append(last[name].to_numpy(), values) for name, values in columns.items()}
+            start, clean.parts = start - len(last) * clean.step, clean.parts[:-1]
+        clean.parts.append(_add_home_part(record, columns, start, clean.end, clean.step))
         clean.saved_until = clean.end
 
 
@@ -155,27 +159,31 @@ class Cleaner:
         return sees_the_same and (self.subject.table != "homes" or (events, weather) == (clean.events, clean.weather))
 
     def _extend(self, record: Record, clean: Clean, earliest: int) -> bool:
-        """Add the new readings to a home's clean table if they are routine. Returns whether they were."""
-        if clean.routine is None or clean.as_of is not None or earliest < clean.end:
+        """Add new readings to a home's clean table if they are routine, and return whether they were.
+
+        A revision of readings that were themselves added in this way is judged with them, from `saved_until` on.
+        """
+        if clean.routine is None or clean.as_of is not None:
             return False
-        state, rows, start = record.state, record.recent.current(), clean.end - routine.CONTEXT.value
-        logged, ends = set(clean.routine.channels.values()), set()
-        if not logged.issuperset(np.unique(record.recent.channel[record.recent.timestamp >= earliest]).tolist()):
+        channels = {
+            name: (number, record.state.channels[number].logging) for name, number in clean.routine.channels.items()
+        }
+        earliest -= clean.step * any(logging.stamps == "end" for _, logging in channels.values())
+        start = (clean.end if earliest >= clean.end else clean.saved_until) - routine.CONTEXT.value
+        changed = np.unique(record.recent.channel[record.recent.timestamp >= earliest]).tolist()
+        if earliest < clean.saved_until or not set(clean.routine.channels.values()).issuperset(changed):
             return False
-        for name, number in clean.routine.channels.items():
-            logging = state.channels[number].logging
+        rows, ends = record.recent.current(), set()
+        for name, (number, logging) in channels.items():
             values = _on_grid(logging, rows.of_channel(number), start, clean.step)
-            if values is None or start + len(values) * clean.step <= clean.end:
-                return False
-            if logging.stamps == "end" and earliest == clean.end:  # the last interval that was cleaned is revised
+            if values is None or (end := start + len(values) * clean.step) < clean.end or end == clean.saved_until:
                 return False
             if not routine.is_routine(values, clean.routine.limits[name], start, clean.step, self.timezone):
                 return False
-            ends.add(start + len(values) * clean.step)
+            ends.add(end)
         complete_from = max(*ends, clean.complete_from, int(record.recent.arrived.max()))
         if len(ends) > 1 or (self._now is not None and self._now < complete_from):
             return False
-        end = ends.pop()
         for row in clean.notes:
             column, action = row[2:4]
             if column in clean.routine.channels and action in ("kept", "converted"):

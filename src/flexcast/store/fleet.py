@@ -13,7 +13,7 @@ import pandas as pd
 
 from flexcast import __version__
 from flexcast.core.calendar import MINUTE
-from flexcast.core.disk import file_name, write_file
+from flexcast.core.disk import file_name, is_local, is_url, write_file
 from flexcast.core.errors import StorageError, suggest
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites
@@ -103,7 +103,9 @@ class Store:
         """Apply each job to its subject's record, and commit that at once. A subject that fails is left as it was."""
         markers = forgotten_in(folder)
         work = {name: (job, markers.get(file_name(name), [])) for name, job in update.jobs.items()}
-        done = map_sites(partial(_apply, folder), work, update.run or RunSettings(), label, resumable=False)
+        run = update.run or RunSettings()
+        is_all_local = is_local(folder) and not is_url(run.input_dir or "")
+        done = map_sites(partial(_apply, folder), work, run, label, resumable=False, may_fork=is_all_local)
         hashes = {path: sha256 for summary in done.results.values() for path, sha256 in summary.file_hashes.items()}
         for path in (path for path in update.files if str(path) not in hashes):
             try:

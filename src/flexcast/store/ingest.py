@@ -99,7 +99,7 @@ class Ingestion:
             if earlier and earlier.settings == file.settings and is_unchanged(file.part.path, earlier):
                 continues = True
                 continue
-            snapshot = self._snapshots[file.name] = take_snapshot(file.part.path, earlier)
+            snapshot = self._snapshot_of(file)
             if snapshot.is_unfinished:
                 self.notices.add(file.part.path.name, "warning", _UNFINISHED)
             is_same = earlier is not None and snapshot.sha256 == earlier.sha256
@@ -113,10 +113,14 @@ class Ingestion:
             self._read[file.name] = tail or self._read_whole(file)
         return continues
 
-    def _read_whole(self, file: InputFile) -> Readings:
+    def _snapshot_of(self, file: InputFile) -> Snapshot:
         if file.name not in self._snapshots:
-            self._snapshots[file.name] = take_snapshot(file.part.path, self.record.state.files.get(file.name))
-        return read_file(file, self._snapshots[file.name], self.subject.table, self.subject.site)
+            earlier = self.record.state.files.get(file.name)
+            self._snapshots[file.name] = take_snapshot(file.part.path, earlier, is_shared=file.part.key is not None)
+        return self._snapshots[file.name]
+
+    def _read_whole(self, file: InputFile) -> Readings:
+        return read_file(file, self._snapshot_of(file), self.subject.table, self.subject.site)
 
     def _overlaps(self, channels: Sequence[int]) -> list[identity.Overlap]:
         whole = [each for each in self._read.values() if not each.is_tail]

@@ -1,5 +1,6 @@
 """The append-only log of a subject's readings. Times are in Unix nanoseconds."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -13,6 +14,26 @@ NO_TIME = pd.NaT.value  # the least integer, so a reading with no time of arriva
 _TIMESTAMP = pa.timestamp("ns", "UTC")
 _HISTORY_AFTER = 7 * DAY.value  # a first reading that arrives later than this is imported history, not a late one
 _TYPES = (np.int32, np.int64, np.float64, np.float64, np.int64, np.int64, np.bool_)
+
+
+_SCHEMA = pa.schema(
+    [
+        pa.field("channel", pa.int32(), nullable=False),
+        pa.field("timestamp", _TIMESTAMP, nullable=False),
+        pa.field("value", pa.float64(), nullable=False),
+        pa.field("subtracted", pa.float64()),
+        pa.field("length", pa.duration("ns")),
+        pa.field("arrived", _TIMESTAMP),
+        pa.field("retracted", pa.bool_(), nullable=False),
+    ]
+)
+
+
+def _to_arrow(values: np.ndarray, kind: pa.DataType, is_absent: np.ndarray | None) -> pa.Array:
+    """Wrap an array's own memory, which is several times faster than `pa.array` for a few thousand rows."""
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    is_valid = None if is_absent is None else pa.py_buffer(np.packbits(~is_absent, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(values), [is_valid, pa.py_buffer(data)])
 
 
 class Rows(NamedTuple):
@@ -56,7 +77,7 @@ class Rows(NamedTuple):
 
     def take(self, wanted: np.ndarray | slice) -> Self:
         """Select rows by a mask, a slice or their positions."""
-        return type(self)(*(column[wanted] for column in self))
+        return self._make([column[wanted] for column in self])
 
     def between(self, first: int, last: int) -> Self:
         """Select the rows from `first` to `last`, both included."""
@@ -64,7 +85,10 @@ class Rows(NamedTuple):
 
     def current(self, as_of: int | None = None) -> Self:
         """Select the latest revision of each reading that had arrived by `as_of`, in order of channel and time."""
-        order = np.lexsort((self.timestamp, self.channel))
+        order = np.argsort(self.channel.astype(np.int16), kind="stable")  # much faster, and enough with no revisions
+        channel, timestamp = self.channel[order], self.timestamp[order]
+        if ((timestamp[1:] < timestamp[:-1]) & (channel[1:] == channel[:-1])).any():
+            order = np.lexsort((self.timestamp, self.channel))
         if as_of is not None:
             order = order[self.arrived[order] <= as_of]
         channel, timestamp, is_last = self.channel[order], self.timestamp[order], np.ones(len(order), bool)
@@ -73,7 +97,7 @@ class Rows(NamedTuple):
 
     def of_channel(self, number: int) -> Self:
         """Select one channel from rows that are in order of channel."""
-        return self.take(slice(*self.channel.searchsorted([number, number + 1])))
+        return self.take(slice(bisect_left(self.channel, number), bisect_right(self.channel, number)))
 
     def same_as(self, other: Self) -> np.ndarray:
         """Compare readings row by row. Two blanks are the same."""
@@ -88,10 +112,13 @@ class Rows(NamedTuple):
 
     def to_arrow(self) -> pa.Table:
         """Convert to the table that is stored."""
-        columns = {name: pa.array(values) for name, values in self._asdict().items()}
-        for name, kind in (("timestamp", _TIMESTAMP), ("arrived", _TIMESTAMP), ("length", pa.duration("ns"))):
-            columns[name] = pa.array(values := getattr(self, name), kind, mask=values == NO_TIME)
-        return pa.table(columns | {"subtracted": pa.array(self.subtracted, from_pandas=True)})
+        is_absent = {name: getattr(self, name) == NO_TIME for name in ("length", "arrived")}
+        is_absent["subtracted"] = np.isnan(self.subtracted)
+        columns = [
+            _to_arrow(values, field.type, is_absent.get(field.name))
+            for values, field in zip(self, _SCHEMA, strict=True)
+        ]
+        return pa.Table.from_arrays(columns, schema=_SCHEMA)
 
     @classmethod
     def from_arrow(cls, table: pa.Table) -> Self:

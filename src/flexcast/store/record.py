@@ -12,7 +12,7 @@ the new one. The last few heads stay readable, as earlier versions of the datase
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pyarrow as pa
 
@@ -27,7 +27,7 @@ from flexcast.store.state import Part, State
 FORMAT_VERSION = 1
 _HEAD, _EARLIER_HEADS = "head-", 2
 _LAST_TIME = 2**63 - 1
-_RECENT_PART = 64 * DAY.value  # a rolling export is compared with this part of a long import, and not with the rest
+PART_LENGTH = 64 * DAY.value  # up to which a file of the log or of the clean table is joined with the next
 
 
 def check_format(stamp: dict[str, object], path: Path) -> None:
@@ -37,6 +37,13 @@ def check_format(stamp: dict[str, object], path: Path) -> None:
             f"{path} was written by flexcast {stamp.get('flexcast')} in store format {version}, and this release "
             f"reads up to format {FORMAT_VERSION}. Upgrade flexcast, or use another output_dir."
         )
+
+
+def _compact(table: pa.Table) -> dict[str, Any]:
+    """Choose the Parquet encodings that suit readings: regular timestamps, and values of a few digits."""
+    deltas = {name: "DELTA_BINARY_PACKED" for name in table.column_names if name == "timestamp"}
+    others = [name for name in table.column_names if name not in deltas]
+    return {"compression": "zstd", "use_dictionary": others, "column_encoding": deltas}
 
 
 def _damaged(path: Path) -> StorageError:
@@ -118,11 +125,14 @@ class Record:
 
     def seal(self, before: int) -> None:
         """Move the rows with timestamps before a time out of the head, into files of their own."""
-        for edge in (before - _RECENT_PART, before):
+        parts = self.state.parts
+        for edge in (before - PART_LENGTH, before):
             if (older := self.recent.timestamp < edge).any():
                 rows, self.recent = self.recent.take(older), self.recent.take(~older)
+                if parts and edge - parts[-1].span[0] < PART_LENGTH:  # a short part takes them in
+                    rows = Rows.joined([Rows.from_arrow(self.read(parts.pop().name)), rows])
                 span = int(rows.timestamp.min()), int(rows.timestamp.max())
-                self.state.parts.append(Part(name=self.add_file("readings", rows.to_arrow()), span=span))
+                parts.append(Part(name=self.add_file("readings", rows.to_arrow()), span=span))
 
     def replace_log(self, rows: Rows) -> None:
         """Put `rows` in place of the whole log. Every earlier file, the clean table included, is then removed."""
@@ -141,9 +151,9 @@ class Record:
         self._needed = self._files_needed(self.number)
         stamp = {"format": FORMAT_VERSION, "flexcast": __version__}
         for name, table in self._new_files.items():
-            write_arrow(table, self.folder / name, stamp, compression="zstd", compression_level=1)
+            write_arrow(table, self.folder / name, stamp, **_compact(table))
         head = stamp | {"state": self.state.model_dump(mode="json")}
-        write_arrow(self.recent.to_arrow(), self.folder / self._head_name(self.number), head)
+        write_arrow(self.recent.to_arrow(), self.folder / self._head_name(self.number), head, compression="none")
         self._new_files, self.is_changed = {}, False
         self.remove_unused_files()
 

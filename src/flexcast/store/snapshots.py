@@ -4,8 +4,9 @@ import hashlib
 import re
 import time
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from flexcast.core.disk import is_local
 from flexcast.core.errors import InputError
@@ -38,6 +39,12 @@ class Snapshot:
     is_unfinished: bool
 
 
+class _LastRead(NamedTuple):
+    size: int
+    sha256: str
+    ends_with_newline: bool
+
+
 def _status(path: Path) -> tuple[str, int, float]:
     """Give a file's version, its size, and the seconds since it was last written to."""
     try:
@@ -68,7 +75,7 @@ def _read_whole(path: Path) -> tuple[str, bytes, float]:
     raise InputError(f"{path} keeps changing while it is read. Run again when its export has finished.")
 
 
-def _ends_mid_line(content: bytes, last_read: FileState | None) -> bool:
+def _ends_mid_line(content: bytes, last_read: _LastRead | None) -> bool:
     """Many programs end a file with no newline, so that alone shows nothing unless this file used to have one."""
     if content.endswith((b"\n", b"\r")) or _NOT_LINES.match(content) or b"\0" in content[:100]:
         return False
@@ -84,13 +91,26 @@ def _ends_mid_line(content: bytes, last_read: FileState | None) -> bool:
     return len(earlier) > _COMPARED_LINES and len(last.rpartition(delimiter)[2]) < shortest_cell
 
 
-def take_snapshot(path: Path, last_read: FileState | None) -> Snapshot:
+@lru_cache(maxsize=64)
+def _shared_snapshot(path: Path, version: str, last_read: _LastRead | None) -> Snapshot:
+    return _snapshot(path, last_read)
+
+
+def take_snapshot(path: Path, last_read: FileState | None, is_shared: bool = False) -> Snapshot:
     """Read a file at a moment when it is not changing, leaving out a last line that is still being written.
 
     Args:
         path: The file.
         last_read: The file as it was last read, if it has been.
+        is_shared: Whether the file holds several homes, which then share one snapshot.
     """
+    known = _LastRead(last_read.size, last_read.sha256, last_read.ends_with_newline) if last_read else None
+    version, _, age_seconds = _status(path) if is_shared else ("", 0, 0)
+    is_settled = age_seconds > _CLOCK_RESOLUTION_SECONDS
+    return _shared_snapshot(path, version, known) if is_settled else _snapshot(path, known)
+
+
+def _snapshot(path: Path, last_read: _LastRead | None) -> Snapshot:
     version, content, age_seconds = _read_whole(path)
     if is_unfinished := age_seconds < _WRITING_SECONDS and _ends_mid_line(content, last_read):
         content = content[: content.rfind(b"\n") + 1]

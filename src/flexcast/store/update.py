@@ -22,7 +22,7 @@ from flexcast.store.reading import InputFile
 from flexcast.store.record import Record
 from flexcast.store.state import Span, State
 
-_HEAD_DAYS = 14  # of rows beyond the context, after which they move out of the head
+_HEAD_DAYS = 7  # of rows beyond the context, after which they move out of the head
 _RETRACTED = (
     "readings from before {since:%Y-%m-%d} were read with another time zone or sources.yml, and are no longer in the "
     "files, so they are not used. Import those exports again, or restore the setting"
