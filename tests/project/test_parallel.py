@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flexcast.core import resume
+from flexcast.core.checkpoints import Checkpoints
 from flexcast.core.errors import NotEnoughDataError, StorageError
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites, site_seed
@@ -50,11 +50,11 @@ def test_a_pipeline_gives_the_same_files_on_the_cluster(scheduler, run_kedro, tm
         expected = pd.read_csv(local / pipeline / f"{name}.csv")
         assert len(expected)
         pd.testing.assert_frame_equal(pd.read_csv(remote / pipeline / f"{name}.csv"), expected)
-    assert not (remote.parent / resume.FOLDER).exists()
+    assert not (remote.parent / ".resume").exists()
 
 
 def test_an_interrupted_map_redoes_only_what_is_unfinished_or_changed(tmp_path):
-    (tmp_path / resume.FOLDER).mkdir()
+    run = RunSettings(workers=1).with_checkpoints(Checkpoints(tmp_path / "checkpoints"))
     log, stop = str(tmp_path / "log"), str(tmp_path / "stop")
 
     def attempt(sites, factor=2):
@@ -66,9 +66,7 @@ def test_an_interrupted_map_redoes_only_what_is_unfinished_or_changed(tmp_path):
 
         Path(log).write_text("")
         tables = {site: pd.DataFrame({"kw": [kw]}) for site, kw in sites.items()}
-        return dict(map_sites(job, tables, RunSettings(output_dir=str(tmp_path), workers=1), "").results), Path(
-            log
-        ).read_text()
+        return dict(map_sites(job, tables, run, "").results), Path(log).read_text()
 
     Path(stop).touch()
     with pytest.raises(StorageError):
@@ -88,5 +86,5 @@ def test_a_failed_run_is_taken_up_again(run_kedro, monkeypatch, tmp_path, pipeli
     for _ in range(2):
         with pytest.raises(StorageError):
             run_kedro(pipeline)
-        seen.append({path: path.stat().st_mtime_ns for path in (tmp_path / "data" / resume.FOLDER).iterdir()})
+        seen.append({path: path.stat().st_mtime_ns for path in (tmp_path / "data/.resume").iterdir()})
     assert seen[0] == seen[1] != {}

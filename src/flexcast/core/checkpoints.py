@@ -10,6 +10,7 @@ from types import FunctionType
 from typing import Any
 
 from joblib.hashing import NumpyHasher
+from upath import UPath
 
 from flexcast.core.disk import write_file
 from flexcast.core.errors import StorageError
@@ -23,6 +24,8 @@ class _Hasher(NumpyHasher):
             value = value.model_dump(mode="json", exclude={"workers", "dask_scheduler"})
         elif isinstance(value, Path) and value.is_file():
             value = str(value), value.stat().st_size, value.stat().st_mtime_ns
+        elif isinstance(value, UPath) and value.is_file():
+            value = str(value), value.fs.ukey(value.path)
         elif isinstance(value, FunctionType) and "<" in value.__qualname__:
             held = [cell.cell_contents for cell in value.__closure__ or ()]
             value = value.__module__, value.__qualname__, value.__defaults__, held

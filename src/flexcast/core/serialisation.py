@@ -176,10 +176,16 @@ def _checksum(tree: str, arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
+def _layout(arrays: Arrays) -> str:
+    """A digest of the arrays' names, types and shapes, which the checksum leaves out. Released models have none."""
+    layout = [[key, arrays[key].dtype.name, arrays[key].shape] for key in sorted(arrays)]
+    return hashlib.sha256(json.dumps(layout).encode()).hexdigest()[:16]
+
+
 def pack(tree: Any, arrays: Arrays, header: Mapping[str, str] | None = None) -> bytes:
     """Join a tree and its arrays into the bytes of a file, with a checksum and any further `header` entries."""
     text = json.dumps(tree)
-    return save(arrays, {**(header or {}), "model": text, "sha256": _checksum(text, arrays)})
+    return save(arrays, {**(header or {}), "model": text, "sha256": _checksum(text, arrays), "layout": _layout(arrays)})
 
 
 def header_of(content: bytes) -> dict[str, str]:
@@ -195,7 +201,8 @@ def unpack(content: bytes) -> tuple[Any, Arrays]:
     header = header_of(content)
     try:
         arrays = load(content)
-        if header["sha256"] == _checksum(header["model"], arrays):
+        layout = _layout(arrays)
+        if header["sha256"] == _checksum(header["model"], arrays) and header.get("layout", layout) == layout:
             return json.loads(header["model"]), arrays
     except (SafetensorError, ValueError, KeyError, TypeError) as error:
         raise DamagedError(str(error)) from None
