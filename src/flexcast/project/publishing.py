@@ -134,5 +134,11 @@ def finish_interrupted(staging: Path, results: Path) -> None:
     """Complete or undo the publishing of a run that was killed in the middle of it."""
     if is_local(results):
         _restore(results.resolve())
-    if (staging / RECORD).exists():
+        for scratch in list(results.rglob(".*.partial")):
+            scratch.unlink()
+    if not (staged := staging / RECORD).exists():
+        return
+    if (results / RECORD).exists() and (results / RECORD).read_bytes() == staged.read_bytes():
+        staged.unlink()  # every file is in place, and none may be withdrawn while the record says so
+    else:
         replace_files(staging, results)
