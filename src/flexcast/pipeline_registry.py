@@ -64,6 +64,8 @@ def register_pipelines() -> dict[str, Pipeline]:
     catalog = (ConfigLoader(Path.cwd() / "conf") if ConfigLoader.active is None else ConfigLoader.active)["catalog"]
     blocks = {name: (entry.get("metadata") or {}).get("scoring") for name, entry in catalog.items()}
     registry = _built_in(json.dumps({name: block for name, block in blocks.items() if block}))
+    # Kedro would look only for a folder of each name that the run asks for, and fail on one that is registered here.
+    project.pipelines.set_requested(None)
     found = project.find_pipelines(raise_errors=True) if project.PACKAGE_NAME else {}
     added = {name: pipeline for name, pipeline in found.items() if name not in registry}
     return registry | added | {"__default__": union(registry["__default__"], *added.values())}

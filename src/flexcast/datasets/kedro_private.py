@@ -37,7 +37,7 @@ def allow_runtime_params(loader: OmegaConfigLoader) -> None:
 
 
 def interpolated_runtime_params(loader: OmegaConfigLoader) -> set[str]:
-    """List the runtime parameters that the catalog has used through `${runtime_params:...}`."""
+    """List the runtime parameters that the latest files have used through `${runtime_params:...}`."""
     return set(loader._runtime_params_hits)
 
 

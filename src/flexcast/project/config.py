@@ -4,7 +4,9 @@ import json
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
+from tarfile import TarError
 from typing import Any, ClassVar
+from zipfile import BadZipFile
 
 import yaml
 from kedro.config import OmegaConfigLoader
@@ -17,7 +19,7 @@ from flexcast.core.disk import STAGING, is_url, locate
 from flexcast.core.errors import SettingsError, suggest
 from flexcast.core.options import RunSettings
 from flexcast.core.provenance import SIMULATOR
-from flexcast.datasets.kedro_private import allow_runtime_params, environments_of
+from flexcast.datasets.kedro_private import allow_runtime_params, environments_of, interpolated_runtime_params
 from flexcast.project.catalog import for_folders
 from flexcast.project.parameters import Parameters
 from flexcast.project.training import trained_under
@@ -57,12 +59,13 @@ class ConfigLoader(OmegaConfigLoader):
     def __init__(self, conf_source: str | Path, env: str | None = None, **options: Any) -> None:
         options = {"base_env": "base", "default_run_env": "local"} | options
         self._loaded: dict[str, dict[str, Any]] = {}
+        self.interpolated: set[str] = set()  # the parameters that the files have used, by their dotted names
         self._defaults = OmegaConfigLoader(
             str(default_conf()), base_env="base", default_run_env="base", runtime_params=options.get("runtime_params")
         )
         try:
             super().__init__(conf_source, env, **options)
-        except (OSError, ImportError) as error:
+        except (OSError, ImportError, EOFError, TarError, BadZipFile) as error:
             raise SettingsError(f"The configuration at {conf_source} cannot be opened: {error}") from None
         ConfigLoader.active = self
 
@@ -92,6 +95,7 @@ class ConfigLoader(OmegaConfigLoader):
                 )
             except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
                 raise SettingsError(f"The {key} in {folder} cannot be read: {error}") from None
+            self.interpolated |= interpolated_runtime_params(self)
             is_soft = key == "parameters" or self.merge_strategy.get(key, "").lower() == "soft"
             values = _merged(values, layer) if is_soft else values | layer
         return values
@@ -144,6 +148,7 @@ class ConfigLoader(OmegaConfigLoader):
             return self.settings.model_dump_json(include=set(RunSettings.model_fields))
         if name.startswith("trained_under."):
             return json.dumps(trained_under(name.partition(".")[2], self.settings))
+        self.interpolated.add(name)
         value = self._values | self.user_parameters
         for part in name.split("."):
             value = value[part]

@@ -8,7 +8,6 @@ from typing import Any
 from kedro.pipeline import Pipeline
 
 from flexcast.core.errors import SettingsError, suggest
-from flexcast.datasets.kedro_private import interpolated_runtime_params
 from flexcast.pipelines.common import COLLECTION, EVALUATION, REPORT, union
 from flexcast.project.config import ConfigLoader
 from flexcast.project.parameters import Parameters
@@ -63,7 +62,7 @@ def check_user_parameters(config: ConfigLoader, pipelines: Mapping[str, Pipeline
     if not config.user_parameters:
         return
     inputs = {name for pipeline in pipelines.values() for name in pipeline.all_inputs() if name.startswith("params:")}
-    used = {name.removeprefix("params:").partition(".")[0] for name in inputs | interpolated_runtime_params(config)}
+    used = {name.removeprefix("params:").partition(".")[0] for name in inputs | config.interpolated}
     for name in (name for name in config.user_parameters if name not in used):
         if close := get_close_matches(str(name).lower(), list(Parameters.model_fields), 1, _MISSPELT):
             raise SettingsError(f"Parameters: {name}: unknown setting. Did you mean '{close[0]}'?")
