@@ -42,6 +42,7 @@ def test_a_preset_sets_the_rule_and_the_terms(tmp_path):
 def test_the_statement_agrees_with_the_backtest_and_the_daily_run_bids_from_saved_models(run_kedro):
     fleet = {"homes": 3, "trial_homes": 0, "testbed_homes": 0, "requests": 3, "days": 30}
     params = {"simulation": fleet, "agreed_off_minutes": 120}
+    run_kedro("dispatch", **params)
     results = run_kedro("settlement", **params)
     backtest = pd.read_csv(results / "dispatch/backtest.csv").query("kind == 'event'")
     statement = pd.read_csv(results / "settlement/statement.csv").query("status == 'settled'")

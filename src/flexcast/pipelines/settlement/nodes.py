@@ -1,6 +1,6 @@
 """Nodes of `settlement`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,7 @@ from flexcast.baselines.panel import Panel
 from flexcast.building.settings import BcnnSettings
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import Mapped
+from flexcast.core.provenance import sample_of
 from flexcast.core.requests import AS_DELIVERED
 from flexcast.core.tables import stack
 from flexcast.fleet.settings import PortfolioSettings
@@ -33,6 +34,17 @@ def align_meters(homes: Homes, inputs: Inputs, settings: SettlementSettings) -> 
     return event_panels(chosen(homes, inputs.settings.sites, inputs.run), inputs) if settings.estimate else {}
 
 
+def _are_up_to_date(parts: Sequence[Mapped[HomeModel]], fleet: Homes) -> bool:
+    """Tell whether saved models were trained on every home's latest readings, under the present settings."""
+    if any(not part.provenance.source or part.provenance.changed for part in parts):
+        return False
+    for site in fleet:
+        samples = [part.provenance.samples.get(site) for part in parts if site in part.results]
+        if not samples or samples != [sample_of(fleet[site])] * len(samples):
+            return False
+    return True
+
+
 def replay_missing_bids(
     homes: Homes,
     inputs: Inputs,
@@ -50,7 +62,8 @@ def replay_missing_bids(
     """Make the backtest's bids, if a payment depends on one and this run's `dispatch` has not made it.
 
     A payment depends on it where a request that was served names its terms and has no submitted bid. The homes'
-    `saved` models are used if there are any. Otherwise models are trained as for `dispatch`, and are not saved.
+    `saved` models are used if `dispatch` has replayed those requests with them, on the same readings and settings.
+    Otherwise models are trained as for `dispatch`, and are not saved. So earlier runs do not change a payment.
 
     Returns:
         The rows of `dispatch.backtest`, or a table with no columns if none is needed.
@@ -61,12 +74,12 @@ def replay_missing_bids(
         for request in inputs.book.requests
         if request.terms and request.terms != AS_DELIVERED and request.request in called and request.start < inputs.now
     } - submitted
-    if any(part.fresh and part.results for part in saved):
-        needed -= set(backtest.get("request", ()))
-    if not needed:
+    is_replayed = needed <= set(backtest.get("request", ()))
+    is_fresh = all(part.fresh for part in saved) and any(part.results for part in saved)
+    if not needed or (is_fresh and is_replayed):
         return pd.DataFrame()
-    parts = list(saved)
-    if not any(part.results for part in saved):
+    fleet, parts = chosen(homes, inputs.settings.sites, inputs.run), list(saved)
+    if not is_fresh and not (is_replayed and _are_up_to_date(saved, fleet)):
         calls, plans = (homes, inputs.events, requests), (inputs.settings, scheduling, inputs.sites, run)
         parts = [
             fit_responses(*calls, heatflex, building, portfolio, *plans),
@@ -74,7 +87,7 @@ def replay_missing_bids(
             fit_rooms(*calls, settings, heatflex, building, portfolio, *plans),
             fit_rest_loads(*calls, *plans),
         ]
-    return replay(chosen(homes, inputs.settings.sites, inputs.run), inputs, parts).backtest
+    return replay(fleet, inputs, parts).backtest
 
 
 def settle_requests(
