@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import shutil
 import signal
@@ -51,6 +52,20 @@ def test_a_pipeline_gives_the_same_files_on_the_cluster(scheduler, run_kedro, tm
         assert len(expected)
         pd.testing.assert_frame_equal(pd.read_csv(remote / pipeline / f"{name}.csv"), expected)
     assert not (remote.parent / ".resume").exists()
+
+
+def test_a_forked_process_maps_on_a_pool_of_its_own_and_then_ends():
+    """As a worker of Kedro's ParallelRunner does."""
+
+    def doubled():
+        assert map_sites(lambda _, n: 2 * n, {"a": 1, "b": 2}, RunSettings(workers=2), "").results == {"a": 2, "b": 4}
+
+    doubled()
+    (child := multiprocessing.get_context("fork").Process(target=lambda: (doubled(), doubled()))).start()
+    child.join(60)
+    exit_code = child.exitcode
+    child.kill()
+    assert exit_code == 0
 
 
 def test_an_interrupted_map_redoes_only_what_is_unfinished_or_changed(tmp_path):

@@ -2,6 +2,8 @@
 
 import gc
 import hashlib
+import multiprocessing
+import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
@@ -12,7 +14,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 from joblib import Parallel, cpu_count, delayed, parallel_config
-from joblib.externals.loky import process_executor
+from joblib.externals.loky import process_executor, reusable_executor
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
@@ -85,6 +87,21 @@ def _prepare_worker() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
+def _forget_pool() -> None:
+    """A forked process, such as a worker of Kedro's ParallelRunner, would wait for ever on its parent's pool."""
+    vars(reusable_executor)["_executor"] = None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)
+
+
+def _close_pool_of_child() -> None:
+    """A child process cannot end while its own idle workers live, and they would wait for five minutes."""
+    if multiprocessing.parent_process() and (pool := vars(reusable_executor)["_executor"]):
+        pool.terminate(kill_workers=True)
+
+
 def _on_processes(workers: int, work: Callable[..., Any], loaders: Mapping[str, Callable[[], Any]]) -> Iterator[Any]:
     pool = parallel_config("loky", inner_max_num_threads=1, max_nbytes=None, initializer=_prepare_worker)
     with pool, threadpool_limits(1):
@@ -97,6 +114,8 @@ def _on_processes(workers: int, work: Callable[..., Any], loaders: Mapping[str, 
             raise StorageError(
                 "A worker was killed, perhaps for lack of memory. Run again with fewer workers."
             ) from None
+        finally:
+            _close_pool_of_child()
 
 
 def map_sites(
