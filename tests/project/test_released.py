@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import shutil
 import subprocess
@@ -47,6 +48,11 @@ def test_every_released_name_imports_and_takes_its_arguments():
     assert len(lines) > 800
     assert {line: fault for line in lines if (fault := fault_of(line))} == {}
     assert fault_of("tables:take(values places)") and fault_of("tables:taken") and fault_of("tables:take(values)")
+
+
+def test_every_name_of_format_2_imports_and_takes_its_arguments():
+    lines = json.loads((SAVED.with_name("format_2") / "surface.json").read_text())["names"]
+    assert {line: fault for line in lines if (fault := fault_of(line))} == {}
 
 
 def test_a_program_written_for_the_release_runs(home):
