@@ -66,6 +66,6 @@ def register_pipelines() -> dict[str, Pipeline]:
     registry = _built_in(json.dumps({name: block for name, block in blocks.items() if block}))
     # Kedro would look only for a folder of each name that the run asks for, and fail on one that is registered here.
     project.pipelines.set_requested(None)
-    found = project.find_pipelines(raise_errors=True) if project.PACKAGE_NAME else {}
+    found: dict[str, Pipeline] = project.find_pipelines(raise_errors=True) if project.PACKAGE_NAME else {}
     added = {name: pipeline for name, pipeline in found.items() if name not in registry}
     return registry | added | {"__default__": union(registry["__default__"], *added.values())}

@@ -19,7 +19,7 @@ from kedro.framework.session import KedroSession
 from kedro.runner import ParallelRunner, ThreadRunner
 from omegaconf import OmegaConf
 
-from flexcast.core.errors import NotEnoughDataError, SettingsError
+from flexcast.core.errors import NotEnoughDataError, SettingsError, StorageError
 from flexcast.project.config import default_conf
 from flexcast.project.results import read_record
 
@@ -199,6 +199,24 @@ def test_every_runner_gives_the_same_results_and_every_output_loads(run_kedro, o
         for name in ("dispatch.bids", "dispatch.plan", "dispatch.s2", "dispatch.openadr", "report_page", "homes"):
             loaded = catalog.load(name)
             assert isinstance(loaded, pd.DataFrame | Mapping | str) and len(loaded), name
+
+
+@pytest.mark.parametrize(
+    ("node", "params", "error", "message"),
+    [
+        ("data_engineering.settle_now", {}, StorageError, "Nothing is saved at|is not saved"),
+        ("report.data_engineering.describe_quality", {}, StorageError, "The dataset quality is not saved"),
+        (
+            "data_engineering.settle_now",
+            {"output_dir": "memory://bucket/out"},
+            SettingsError,
+            "cannot share a memory://",
+        ),
+    ],
+)
+def test_the_parallel_runner_gives_plain_errors(open_session, node, params, error, message):
+    with pytest.raises(error, match=message), open_session(**params) as session:
+        session.run(pipeline_names=["data_engineering"], node_names=[node], runner=ParallelRunner(1))
 
 
 def test_saved_forecasts_are_scored_again_with_no_training(run_kedro, tmp_path):

@@ -48,7 +48,7 @@ class Stored(Versioned):
         if self.version is None or self.pinned:
             return self.pinned
         latest = self._latest()
-        return latest and latest.parent.name
+        return latest.parent.name if latest else None
 
     def _describe(self) -> dict[str, Any]:
         return {"filepath": str(self.folder), "version": self.pinned}

@@ -4,8 +4,6 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from kedro.io.core import get_protocol_and_path
-
 from flexcast.core.disk import is_url
 
 Entry = dict[str, Any]
@@ -17,10 +15,20 @@ _EQUIVALENTS = {
 
 
 def _suits_stock_datasets(address: str) -> bool:
-    """Kedro's datasets take brackets and stars for a pattern, and drop the host of a protocol that they do not know."""
-    if re.search(r"[\[\]*?#]|::", address):
-        return False
-    return not is_url(address) or get_protocol_and_path(address)[1].strip("/") == address.partition("://")[2].strip("/")
+    """Tell whether Kedro's datasets work in a folder with every runner.
+
+    They take brackets and stars for a pattern, and drop the host of a protocol that they do not know. On an object
+    store they cannot be pickled, which `ParallelRunner` needs.
+    """
+    return not is_url(address) and not re.search(r"[\[\]*?#]|::", address)
+
+
+def _has_equivalent(entry: Entry) -> bool:
+    """Tell whether an entry is like flexcast's own. A user's entry with further options stays as it is written."""
+    shared = {"type", "filepath", "metadata", "credentials"}
+    shared.add("versioned" if entry.get("type") == "pandas.ParquetDataset" else "fs_args")
+    is_managed = not {"keep", "publish"}.isdisjoint(entry.get("metadata") or {})
+    return entry.get("type") in _EQUIVALENTS and is_managed and set(entry) <= shared
 
 
 def _lies_in(entry: Entry, folder: str) -> bool:
@@ -40,7 +48,7 @@ def for_folders(
             after that folder's parameter, unless it has its own.
 
     Returns:
-        The entries. Where Kedro's datasets would misread a folder's address, flexcast's equivalents replace them.
+        The entries. Where Kedro's datasets do not suit a folder's address, flexcast's equivalents replace them.
     """
     completed = dict(catalog)
     for parameter, folder in folders.items():
@@ -49,8 +57,7 @@ def for_folders(
                 continue
             if is_url(folder) and parameter in credentials:
                 entry = {"credentials": parameter} | entry
-            is_ours = "keep" in (entry.get("metadata") or {}) or "publish" in (entry.get("metadata") or {})
-            if is_ours and entry.get("type") in _EQUIVALENTS and not _suits_stock_datasets(folder):
+            if _has_equivalent(entry) and not _suits_stock_datasets(folder):
                 entry = {key: value for key, value in entry.items() if key != "fs_args"}
                 entry["type"] = _EQUIVALENTS[entry["type"]]
             completed[name] = entry

@@ -1,6 +1,7 @@
 """Kedro's configuration loader, with flexcast's packaged defaults beneath the user's files."""
 
 import json
+import re
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
@@ -26,6 +27,7 @@ from flexcast.project.training import trained_under
 
 __all__ = ["STAGING", "ConfigLoader", "default_conf"]
 _FOLDERS = ("input_dir", "output_dir")
+_WITH_PASSWORD = re.compile(r"[^/]+://[^/:@]*:[^/]*@")
 
 
 def default_conf() -> Path:
@@ -75,7 +77,7 @@ class ConfigLoader(OmegaConfigLoader):
         sources = [(self._defaults, environments_of(self._defaults))]
         if Path(self.conf_source).resolve() != default_conf().resolve():
             sources.append((self, own := environments_of(self)))
-            if not own and (is_url(self.conf_source) or Path(self.conf_source).is_file()):
+            if not own and (is_url(str(self.conf_source)) or Path(self.conf_source).is_file()):
                 raise SettingsError(f"{self.conf_source} has no environment folders. It should hold conf/base.")
         known = {name for _, folders in sources for name in folders} | {self.default_run_env}
         if self.env and self.env not in known:
@@ -110,10 +112,14 @@ class ConfigLoader(OmegaConfigLoader):
         return {name: value for name, value in self._parameters.items() if name not in Parameters.model_fields}
 
     def _absolute(self, address: str) -> str:
+        if _WITH_PASSWORD.match(address):  # an address is written to run.json and to messages
+            raise SettingsError(
+                "A folder's address holds a password. Put it in credentials.yml, under input_dir or output_dir."
+            )
         if is_url(address):
             return address.rstrip("/")
         source = Path(self.conf_source)
-        is_packaged = is_url(self.conf_source) or source.is_file()
+        is_packaged = is_url(str(self.conf_source)) or source.is_file()
         project = find_kedro_project(Path.cwd()) or Path.cwd() if is_packaged else source.resolve().parent
         return str((project / locate(address).expanduser()).resolve())
 

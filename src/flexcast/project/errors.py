@@ -1,5 +1,6 @@
 """Finding flexcast's error inside Kedro's wrappers, and showing it without a traceback."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,6 +12,9 @@ from pyarrow import ArrowInvalid
 from flexcast.core.errors import FlexcastError, LostAnswerError, StorageError
 
 _LOST_EXIT_CODE = 3  # click takes 2 for a mistyped command
+# A worker of Kedro's ParallelRunner sends the causes of an error only as the text of their traceback.
+_IN_WORKER = re.compile(r"^flexcast\.core\.errors\.\w+: (.+)$", re.MULTILINE)
+_UNSAVED_IN_WORKER = re.compile(r"^[\w.]*(?:VersionNotFoundError|FileNotFoundError|ArrowInvalid): (.+)$", re.MULTILINE)
 
 
 def exit_code_of(error: FlexcastError | None) -> int:
@@ -28,9 +32,13 @@ def flexcast_error_in(error: BaseException) -> FlexcastError | None:
     if not isinstance(error, DatasetError):
         return None
     dataset = str(error).partition(": ")[0]
-    if isinstance(causes[-1], VersionNotFoundError | FileNotFoundError | ArrowInvalid):
+    if ours_in_worker := _IN_WORKER.search(reason := str(causes[-1])):
+        return StorageError(ours_in_worker[1])
+    if unsaved := _UNSAVED_IN_WORKER.search(reason):
+        reason = unsaved[1]
+    if unsaved or isinstance(causes[-1], VersionNotFoundError | FileNotFoundError | ArrowInvalid):
         return StorageError(
-            f"The dataset {dataset} is not saved, or is damaged: {causes[-1]}. Run the whole pipeline that makes it "
+            f"The dataset {dataset} is not saved, or is damaged: {reason}. Run the whole pipeline that makes it "
             "once, without --tags and with the same output_dir."
         )
     if isinstance(causes[-1], OSError):

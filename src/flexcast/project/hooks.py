@@ -11,7 +11,7 @@ import pandas as pd
 from kedro.framework.context import KedroContext
 from kedro.framework.hooks import hook_impl
 from kedro.framework.project import pipelines
-from kedro.io import DataCatalog, DatasetError
+from kedro.io import DataCatalog, DatasetError, SharedMemoryDataCatalog
 from kedro.pipeline import Pipeline
 
 from flexcast import __version__
@@ -96,6 +96,8 @@ class RunHooks:
     @hook_impl
     def before_pipeline_run(self, run_params: dict[str, Any], catalog: DataCatalog) -> None:
         check_user_parameters(self._config, pipelines)
+        if isinstance(catalog, SharedMemoryDataCatalog) and self._config.settings.output_dir.startswith("memory://"):
+            raise SettingsError("ParallelRunner's processes cannot share a memory:// output_dir. Use another runner.")
         output = self._config.output_folder
         with ExitStack() as held:
             held.enter_context(locked(output))

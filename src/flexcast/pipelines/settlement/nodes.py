@@ -80,12 +80,18 @@ def replay_missing_bids(
         return pd.DataFrame()
     fleet, parts = chosen(homes, inputs.settings.sites, inputs.run), list(saved)
     if not is_fresh and not (is_replayed and _are_up_to_date(saved, fleet)):
-        calls, plans = (homes, inputs.events, requests), (inputs.settings, scheduling, inputs.sites, run)
+        events, questions = inputs.events, (heatflex, building, portfolio)
+        shared: dict[str, Any] = {
+            "dispatch": inputs.settings,
+            "scheduling": scheduling,
+            "sites": inputs.sites,
+            "run": run,
+        }
         parts = [
-            fit_responses(*calls, heatflex, building, portfolio, *plans),
-            fit_pump_loads(*calls, settings, heatflex, building, portfolio, *plans),
-            fit_rooms(*calls, settings, heatflex, building, portfolio, *plans),
-            fit_rest_loads(*calls, *plans),
+            fit_responses(homes, events, requests, *questions, **shared),
+            fit_pump_loads(homes, events, requests, settings, *questions, **shared),
+            fit_rooms(homes, events, requests, settings, *questions, **shared),
+            fit_rest_loads(homes, events, requests, **shared),
         ]
     return replay(fleet, inputs, parts).backtest
 
