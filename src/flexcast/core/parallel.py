@@ -1,46 +1,28 @@
 """The one map over homes."""
 
-import ctypes
-import gc
 import hashlib
-import multiprocessing
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
-from joblib import Parallel, cpu_count, delayed, parallel_config
-from joblib.externals.loky import process_executor
-from threadpoolctl import threadpool_limits
+from joblib import cpu_count
 from tqdm import tqdm
 
-from flexcast.core import OBJECTS_BETWEEN_COLLECTIONS
 from flexcast.core.checkpoints import Checkpoints, code_fingerprint, fingerprint
 from flexcast.core.cluster import on_cluster
 from flexcast.core.errors import FlexcastError, StorageError
 from flexcast.core.options import RunSettings
+from flexcast.core.pools import can_fork, on_forks, on_processes
 from flexcast.core.provenance import Provenance, sample_of
 from flexcast.core.serialisation import UnserialisableError
 from flexcast.core.tables import Lazy
 
 T = TypeVar("T")
 R = TypeVar("R")
-_BATCHES_EACH = 24
-# The pool replaces a worker that has grown by this, which loses only time. Its own limit is passed by importing torch.
-_WORKER_GROWTH_BYTES = 1_000_000_000
-_SET_PARENT_DEATH_SIGNAL = 1  # an option of prctl
-_KILLED = "A worker was killed, perhaps for lack of memory. Run again with fewer workers."
-_inherited: list[Callable[[], Any]] = []  # the calls that forked workers take from their parent, without pickling
 tqdm.monitor_interval = 0  # its monitoring thread would make forking unsafe
-warnings.filterwarnings("ignore", message="A worker stopped while some jobs")
 
 
 def site_seed(seed: int, *names: str) -> int:
@@ -90,45 +72,6 @@ def _attempt(
         raise
 
 
-def _prepare_worker() -> None:
-    vars(process_executor)["_MAX_MEMORY_LEAK_SIZE"] = _WORKER_GROWTH_BYTES
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-
-
-def _on_processes(workers: int, work: Callable[..., Any], loaders: Mapping[str, Callable[[], Any]]) -> Iterator[Any]:
-    pool = parallel_config("loky", inner_max_num_threads=1, max_nbytes=None, initializer=_prepare_worker)
-    with pool, threadpool_limits(1):
-        try:
-            batch = len(loaders) // (_BATCHES_EACH * workers) + 1  # what a job shares is sent once a batch
-            yield from Parallel(workers, return_as="generator", batch_size=batch)(
-                delayed(work)(*pair) for pair in loaders.items()
-            )
-        except BrokenProcessPool:
-            raise StorageError(_KILLED) from None
-
-
-def _call_inherited(number: int) -> Any:
-    return _inherited[number]()
-
-
-def _end_with_parent() -> None:
-    """Have Linux kill this worker when its parent dies, so that no orphan writes to a folder whose lock is released."""
-    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
-
-
-def _on_forks(workers: int, work: Callable[..., Any], loaders: Mapping[str, Callable[[], Any]]) -> Iterator[Any]:
-    _inherited[:] = [partial(work, *pair) for pair in loaders.items()]
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_with_parent)
-    try:
-        batch = len(loaders) // (_BATCHES_EACH * workers) + 1
-        yield from pool.map(_call_inherited, range(len(loaders)), chunksize=batch)
-    except BrokenProcessPool:
-        raise StorageError(_KILLED) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-        _inherited.clear()
-
-
 def map_sites(
     job: Callable[[str, T], R],
     sites: Mapping[str, T],
@@ -154,10 +97,10 @@ def map_sites(
     workers = 1 if len(loaders) == 1 else run.workers or cpu_count()
     if run.dask_scheduler:
         outcomes = on_cluster(run.dask_scheduler, work, loaders)
-    elif may_fork and workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
-        outcomes = _on_forks(workers, work, loaders)
+    elif may_fork and workers > 1 and can_fork():
+        outcomes = on_forks(workers, work, loaders)
     else:
-        outcomes = _on_processes(workers, work, loaders)
+        outcomes = on_processes(workers, work, loaders)
     progress = tqdm(outcomes, label, len(loaders), unit="home", leave=False, disable=None)
     for site, (result, failure) in zip(loaders, progress, strict=True):
         if failure is None:

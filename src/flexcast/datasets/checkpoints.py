@@ -23,11 +23,14 @@ class CheckpointDataset(AbstractDataset):
         self._folder, self.metadata = locate(path, credentials), metadata
 
     def load(self) -> Checkpoints:
+        return Checkpoints(self._folder)
+
+    def prepare(self) -> None:
+        """Make the folder for a run that holds the output folder's lock."""
         if is_local(self._folder):
             if self._folder.exists() and not self._is_private():
                 remove_folder(self._folder)
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return Checkpoints(self._folder)
 
     def _is_private(self) -> bool:
         """Work is resumed only from a folder that no other user can have written to."""

@@ -1,10 +1,13 @@
 """Kedro's configuration loader, with flexcast's packaged defaults beneath the user's files."""
 
 import json
+import re
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
+from tarfile import TarError
 from typing import Any, ClassVar
+from zipfile import BadZipFile
 
 import yaml
 from kedro.config import OmegaConfigLoader
@@ -17,13 +20,14 @@ from flexcast.core.disk import STAGING, is_url, locate
 from flexcast.core.errors import SettingsError, suggest
 from flexcast.core.options import RunSettings
 from flexcast.core.provenance import SIMULATOR
-from flexcast.datasets.kedro_private import allow_runtime_params, environments_of
+from flexcast.datasets.kedro_private import allow_runtime_params, environments_of, interpolated_runtime_params
 from flexcast.project.catalog import for_folders
 from flexcast.project.parameters import Parameters
 from flexcast.project.training import trained_under
 
 __all__ = ["STAGING", "ConfigLoader", "default_conf"]
 _FOLDERS = ("input_dir", "output_dir")
+_WITH_PASSWORD = re.compile(r"[^/]+://[^/:@]*:[^/]*@")
 
 
 def default_conf() -> Path:
@@ -57,12 +61,13 @@ class ConfigLoader(OmegaConfigLoader):
     def __init__(self, conf_source: str | Path, env: str | None = None, **options: Any) -> None:
         options = {"base_env": "base", "default_run_env": "local"} | options
         self._loaded: dict[str, dict[str, Any]] = {}
+        self.interpolated: set[str] = set()  # the parameters that the files have used, by their dotted names
         self._defaults = OmegaConfigLoader(
             str(default_conf()), base_env="base", default_run_env="base", runtime_params=options.get("runtime_params")
         )
         try:
             super().__init__(conf_source, env, **options)
-        except (OSError, ImportError) as error:
+        except (OSError, ImportError, EOFError, TarError, BadZipFile) as error:
             raise SettingsError(f"The configuration at {conf_source} cannot be opened: {error}") from None
         ConfigLoader.active = self
 
@@ -72,7 +77,7 @@ class ConfigLoader(OmegaConfigLoader):
         sources = [(self._defaults, environments_of(self._defaults))]
         if Path(self.conf_source).resolve() != default_conf().resolve():
             sources.append((self, own := environments_of(self)))
-            if not own and (is_url(self.conf_source) or Path(self.conf_source).is_file()):
+            if not own and (is_url(str(self.conf_source)) or Path(self.conf_source).is_file()):
                 raise SettingsError(f"{self.conf_source} has no environment folders. It should hold conf/base.")
         known = {name for _, folders in sources for name in folders} | {self.default_run_env}
         if self.env and self.env not in known:
@@ -92,6 +97,7 @@ class ConfigLoader(OmegaConfigLoader):
                 )
             except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
                 raise SettingsError(f"The {key} in {folder} cannot be read: {error}") from None
+            self.interpolated |= interpolated_runtime_params(self)
             is_soft = key == "parameters" or self.merge_strategy.get(key, "").lower() == "soft"
             values = _merged(values, layer) if is_soft else values | layer
         return values
@@ -106,10 +112,14 @@ class ConfigLoader(OmegaConfigLoader):
         return {name: value for name, value in self._parameters.items() if name not in Parameters.model_fields}
 
     def _absolute(self, address: str) -> str:
+        if _WITH_PASSWORD.match(address):  # an address is written to run.json and to messages
+            raise SettingsError(
+                "A folder's address holds a password. Put it in credentials.yml, under input_dir or output_dir."
+            )
         if is_url(address):
             return address.rstrip("/")
         source = Path(self.conf_source)
-        is_packaged = is_url(self.conf_source) or source.is_file()
+        is_packaged = is_url(str(self.conf_source)) or source.is_file()
         project = find_kedro_project(Path.cwd()) or Path.cwd() if is_packaged else source.resolve().parent
         return str((project / locate(address).expanduser()).resolve())
 
@@ -144,6 +154,7 @@ class ConfigLoader(OmegaConfigLoader):
             return self.settings.model_dump_json(include=set(RunSettings.model_fields))
         if name.startswith("trained_under."):
             return json.dumps(trained_under(name.partition(".")[2], self.settings))
+        self.interpolated.add(name)
         value = self._values | self.user_parameters
         for part in name.split("."):
             value = value[part]

@@ -4,19 +4,20 @@ import json
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
 import pandas as pd
 from kedro.framework.context import KedroContext
 from kedro.framework.hooks import hook_impl
 from kedro.framework.project import pipelines
-from kedro.io import DataCatalog, DatasetError
+from kedro.io import DataCatalog, DatasetError, SharedMemoryDataCatalog
 from kedro.pipeline import Pipeline
 
 from flexcast import __version__
 from flexcast.core.disk import RESULTS, STAGING, locate, remove_folder, to_csv, write_file
 from flexcast.core.errors import SettingsError, StorageError
+from flexcast.datasets import CheckpointDataset
 from flexcast.datasets.base import FORMAT_VERSION, prune_versions
 from flexcast.datasets.kedro_private import register_hooks
 from flexcast.pipelines.common import CHECKPOINTS
@@ -94,8 +95,10 @@ class RunHooks:
         self._held.close()
 
     @hook_impl
-    def before_pipeline_run(self, run_params: dict[str, Any], catalog: DataCatalog) -> None:
+    def before_pipeline_run(self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog) -> None:
         check_user_parameters(self._config, pipelines)
+        if isinstance(catalog, SharedMemoryDataCatalog) and self._config.settings.output_dir.startswith("memory://"):
+            raise SettingsError("ParallelRunner's processes cannot share a memory:// output_dir. Use another runner.")
         output = self._config.output_folder
         with ExitStack() as held:
             held.enter_context(locked(output))
@@ -104,6 +107,8 @@ class RunHooks:
             remove_folder(output / STAGING)
             if (output / _UNFINISHED).exists():
                 _remove_half_written(catalog, (output / _UNFINISHED).read_text(encoding="utf-8"))
+            if CHECKPOINTS in pipeline.inputs():
+                cast(CheckpointDataset, catalog[CHECKPOINTS]).prepare()
             write_file(output / _UNFINISHED, run_params["run_id"].encode())
             self._held = held.pop_all()
 
