@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 import flexcast
+from flexcast.compat.paths import MOVED
 from flexcast.datasets import HomesDataset, SectionDataset, TableDataset
 
 SAVED = Path(__file__).parent / "format_1"
@@ -53,6 +54,10 @@ def test_every_released_name_imports_and_takes_its_arguments():
 def test_every_name_of_format_2_imports_and_takes_its_arguments():
     lines = json.loads((SAVED.with_name("format_2") / "surface.json").read_text())["names"]
     assert {line: fault for line in lines if (fault := fault_of(line))} == {}
+
+
+def test_a_private_name_that_moved_is_still_found():
+    assert [(m, n) for m, names in MOVED.items() for n in names if not hasattr(import_module(f"flexcast.{m}"), n)] == []
 
 
 def test_a_program_written_for_the_release_runs(home):

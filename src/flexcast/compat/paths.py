@@ -51,6 +51,35 @@ SCATTERED: dict[str, tuple[str, ...]] = {
     "tables": ("core.tables", "core.doubts"),
     "storage.exact": ("storage.paper_program", "storage.comparators"),
 }
+# Private names that have moved or been renamed: by their released module, the module and name that each now has.
+MOVED: dict[str, dict[str, str]] = {
+    "core.parallel": {
+        "_BATCHES_EACH": "core.pools:_BATCHES_EACH",
+        "_WORKER_GROWTH_BYTES": "core.pools:_WORKER_GROWTH_BYTES",
+        "_prepare_worker": "core.pools:_prepare_worker",
+        "_on_processes": "core.pools:on_processes",
+    },
+    "compat.resume": {"_Hasher": "core.checkpoints:_Hasher"},
+    "learning.artefact": {"_checksum": "core.serialisation:_checksum"},
+    "project.conclusion": {"_LOST_EXIT_CODE": "project.errors:_LOST_EXIT_CODE"},
+    "project.session": {"_our_error": "project.errors:flexcast_error_in"},
+}
+_LOST_THEIR_UNDERSCORE = {
+    "core.provenance": "LEAST_COMPARED IDLE SAME_SHARE SAME_WITHIN",
+    "project.results": "write_record",
+    "readers.cleaning": "MEASURED",
+    "readers.faults": "JUMP_C",
+    "readers.meters": "BACKLOG_TIMES SPIKE_TIMES SPIKE_ABOVE_KW",
+    "readers.repeats": "FROZEN_TIMES FROZEN_POWER FROZEN_TEMPERATURE FROZEN_STANDBY "
+    "LEAST_PAIRS FLICKER PLACEHOLDER_JUMP_C",
+    "readers.rescaling": "HUGE_KW THOUSANDFOLD LOOSELY daily_levels stands_out",
+    "readers.series": "without_repeats",
+    "readers.zeros": "NEVER_OFF SUSPECT_TIMES EVENT_SLACK",
+}
+MOVED |= {
+    module: {f"_{name}": f"{module}:{name}" for name in names.split()}
+    for module, names in _LOST_THEIR_UNDERSCORE.items()
+}
 
 
 class _Renamed(Loader):
@@ -73,6 +102,9 @@ class _Scattered(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         def find(name: str) -> Any:
+            if moved := MOVED.get(module.__name__.removeprefix(_PACKAGE), {}).get(name):
+                place, _, present_name = moved.partition(":")
+                return getattr(import_module(_PACKAGE + place), present_name)
             for place in () if name.startswith("_") else self._places:
                 if name in (names := vars(import_module(_PACKAGE + place))):
                     return names[name]
@@ -88,10 +120,10 @@ class _Finder(MetaPathFinder):
         name = fullname.removeprefix(_PACKAGE) if fullname.startswith(_PACKAGE) else ""
         if name in RENAMED:
             return ModuleSpec(fullname, _Renamed(RENAMED[name]))
-        if name not in SCATTERED:
+        if name not in SCATTERED and name not in MOVED:
             return None
         spec = PathFinder.find_spec(fullname, path) or ModuleSpec(fullname, None)
-        spec.loader = _Scattered(spec.loader, SCATTERED[name])
+        spec.loader = _Scattered(spec.loader, SCATTERED.get(name, ()))
         return spec
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 from kedro.framework.project import configure_project
@@ -19,7 +19,7 @@ from flexcast.project.lock import locked
 from flexcast.project.publishing import finish_interrupted
 from flexcast.project.session import Session
 
-Moment = str | pd.Timestamp | None
+Moment: TypeAlias = str | pd.Timestamp | None
 
 
 def parse_params(text: str) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def _project(
     """Open the project in the current folder, and hold the lock of its output folder."""
     configure_project("flexcast", preserve_logging=True)
     with plain_errors(), Session.create(env=env, runtime_params=dict(params), conf_source=conf_source) as session:
-        context = session.load_context()
+        context = cast(Session, session).load_context()
         config, catalog = cast(ConfigLoader, context.config_loader), cast(DataCatalog, context.catalog)
         if not (output := config.output_folder).exists():
             raise StorageError(f"The output folder {output} does not exist. Set output_dir as for your runs.")

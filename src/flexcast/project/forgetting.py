@@ -3,6 +3,7 @@
 import io
 import json
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 import pyarrow as pa
@@ -96,9 +97,10 @@ def forget_home(
         What was erased, in words.
     """
     datasets = [catalog[name] for name in catalog.filter(by_type=[HomesDataset, ModelsDataset])]
-    homes, models = ([each for each in datasets if isinstance(each, kind)] for kind in (HomesDataset, ModelsDataset))
-    store: StoreDataset = catalog["store"]
-    known = set(store.load().summaries).union(*(dataset.sites() for dataset in datasets))
+    homes = [dataset for dataset in datasets if isinstance(dataset, HomesDataset)]
+    models = [dataset for dataset in datasets if isinstance(dataset, ModelsDataset)]
+    store = cast(StoreDataset, catalog["store"])
+    known = set(store.load().summaries).union(*(dataset.sites() for dataset in (*homes, *models)))
     latest = store.load().last_timestamp(site)
     if site not in known and latest is None and not store.has_forgotten(site):
         raise SettingsError(
@@ -108,10 +110,13 @@ def forget_home(
     first, last = start or _EARLIEST, end or max(now, pd.Timestamp((latest or 0) + 1, tz="UTC"))
     span = (first, last) if start or end else None
     store.forget(site, (first.value, last.value))
-    for dataset in homes if span else datasets:
-        dataset.forget(site)
-    for dataset in models if span else ():
-        dataset.forget_readings(site, first, last)
+    for clean in homes:
+        clean.forget(site)
+    for saved in models:
+        if span:
+            saved.forget_readings(site, first, last)
+        else:
+            saved.forget(site)
     catalog.confirm(CHECKPOINTS)
     _erase_from_tables(output, site, span)
     _erase_from_report(output, site)
