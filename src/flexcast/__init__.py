@@ -7,6 +7,6 @@ The public surface is `flexcast.api`, `flexcast.errors`, `flexcast.datasets` and
 from flexcast.compat import paths as _paths
 
 __all__ = ["__version__", "api", "datasets", "errors", "types"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _paths.install()

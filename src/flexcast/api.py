@@ -286,6 +286,7 @@ def forget(
     start: str | pd.Timestamp | None = None,
     end: str | pd.Timestamp | None = None,
     env: str | None = None,
+    reimport: bool = False,
     **params: Any,
 ) -> str:
     """Erase a home's stored readings and models, or with `start` or `end` a span of its readings.
@@ -295,6 +296,7 @@ def forget(
         start: The first time to erase. One with no offset is on the `timezone` clock.
         end: The time before which to erase.
         env: The configuration environment of the project in the current folder.
+        reimport: Whether the next run may read the erased readings from the input again.
         params: Parameters as for a run, such as `output_dir`.
 
     Returns:
@@ -302,4 +304,4 @@ def forget(
     """
     from flexcast.project import commands
 
-    return commands.forget(site, start, end, env, params)
+    return commands.forget(site, start, end, env, params, reimport=reimport)

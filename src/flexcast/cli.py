@@ -112,17 +112,18 @@ def tests(folder: Path, timezone: str, start: datetime | None, homes: int, each:
 @click.argument("site")
 @click.option("--start", help="Erase only the readings from this time on. The home's models then stay.")
 @click.option("--end", help="Erase only the readings before this time. The home's models then stay.")
+@click.option("--reimport", is_flag=True, help="Let the next run read the erased readings from the input again.")
 @click.option("--env", "-e", envvar="KEDRO_ENV", help="The configuration environment, as for run.")
 @click.option("--conf-source", help="The configuration's folder or archive, as for run.")
 @click.option("--params", default="", help="Parameters, as for run, such as output_dir=data,timezone=Europe/London.")
 def forget(
-    site: str, start: str | None, end: str | None, env: str | None, conf_source: str | None, params: str
+    site: str, start: str | None, end: str | None, reimport: bool, env: str | None, conf_source: str | None, params: str
 ) -> None:
     """Erase a home's stored readings and models, so that the input does not bring the readings back."""
     _configure_logging()
     from flexcast.project import commands
 
-    click.echo(commands.forget(site, start, end, env, commands.parse_params(params), conf_source))
+    click.echo(commands.forget(site, start, end, env, commands.parse_params(params), conf_source, reimport))
 
 
 @main.command()

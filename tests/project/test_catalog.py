@@ -43,7 +43,8 @@ def test_every_entry_and_saved_output_loads_in_a_new_session(run_kedro, tmp_path
     catalog, pipeline = catalog_and_pipeline(tmp_path)
     saved = pipeline.all_outputs() - in_memory(catalog, pipeline.all_outputs())
     assert {"homes", "heatflex.models", "dispatch.answer", "evaluation.all_scores", "scores"} <= saved
-    assert [name for name in saved if not catalog.exists(name)] == []  # an optional dataset would load as empty
+    unsaved = {name for name in saved if not catalog.exists(name)}  # an optional dataset would load as empty
+    assert unsaved == {"store", "table_store"}  # nothing simulated is stored
 
     for name in sorted(saved | set(catalog.config_resolver.config)):
         expected = next((kind for pattern, kind in NOT_TABLES.items() if re.fullmatch(pattern, name)), pd.DataFrame)

@@ -58,9 +58,7 @@ def test_forgetting_a_home_erases_it_and_the_input_does_not_bring_it_back(run_ke
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith("Erased home_02's readings")
 
-    assert load(tmp_path, "store").readings("home_02").empty
-    assert [path.name[:4] for path in (tmp_path / "data").rglob("home_02*/*")] == ["head"]
-    assert not list((tmp_path / "data").rglob("home_02*.*"))
+    assert not list((tmp_path / "data").rglob("home_02*"))
     assert list(load(tmp_path, "homes")) == list(load(tmp_path, "heatflex.models").results) == ["home_01"]
     assert set(load(tmp_path, "heatflex.backtest")["site"]) == {"home_01"}
     assert [path.name for path in results.rglob("*.*") if b"home_02," in path.read_bytes()] == []
@@ -83,6 +81,10 @@ def test_forgetting_a_span_erases_its_revisions_and_keeps_the_rest(run_kedro, ex
     missing = load(tmp_path, "homes")["home_01"]["load_kw"].isna()
     assert (missing.sum(), missing.idxmax(), len(missing)) == (36, pd.Timestamp("2025-11-20", tz="UTC"), 15 * 24)
     assert len(load(tmp_path, "store").readings("home_01")) == 4 * (15 * 24 - 36)
+
+    api.forget("home_01", **span, env="test", reimport=True)
+    run_kedro("data_engineering", input_dir="input")
+    assert load(tmp_path, "homes")["home_01"]["load_kw"].count() == 15 * 24
 
     with pytest.raises(SettingsError, match=r"no home called 'home_1'\. Did you mean 'home_01'"):
         api.forget("home_1")

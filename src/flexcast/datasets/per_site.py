@@ -53,6 +53,10 @@ class _PerSite(Stored):
 
     def forget(self, site: str) -> None:
         """Remove a home from every saved version."""
+        for version in names_in(self.folder) if self.version else ():  # a killed run leaves files with no index
+            if not self._is_complete(folder := self._path_of(version)):
+                for name in (name for name in names_in(folder) if name.startswith(file_name(site))):
+                    (folder / name).unlink()
         for folder in self._versions():
             path, index = self._index(folder)["sites"].get(site), json.loads((folder / INDEX).read_bytes())
             held = [index.get(key, {}) for key in ("sites", "stored", "extents", "failures", "doubts", "samples")]

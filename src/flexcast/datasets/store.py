@@ -5,10 +5,9 @@ from typing import Any
 import pandas as pd
 from kedro.io import AbstractDataset
 
-from flexcast.core.disk import file_name, locate
+from flexcast.core.disk import locate
 from flexcast.datasets.table import TablePreview, preview_of
-from flexcast.store.fleet import INDEX, Store, StoreUpdate, forgotten_in
-from flexcast.store.state import Span
+from flexcast.store.fleet import INDEX, Store, StoreUpdate
 
 
 class StoreDataset(AbstractDataset):
@@ -33,14 +32,6 @@ class StoreDataset(AbstractDataset):
     def save(self, data: StoreUpdate) -> None:
         if data.run is not None:  # a simulated run has no update, and leaves the user's readings alone
             Store.updated(self.folder, data, "Reading")
-
-    def forget(self, site: str, span: Span) -> None:
-        """Erase a home's readings in a span, with every revision, and keep the input from bringing them back."""
-        Store.open(self.folder).forget(site, span)
-
-    def has_forgotten(self, site: str) -> bool:
-        """Tell whether any of a home's readings have been erased before."""
-        return file_name(site) in forgotten_in(self.folder)
 
     def _exists(self) -> bool:
         return (self.folder / INDEX).exists()

@@ -30,8 +30,9 @@ def _load(site: str, load_home: Callable[[], pd.DataFrame], parts: Sequence[_Par
         if (origin := (part.provenance.source, part.provenance.samples)) != checked:  # most are from one training
             checked, refusal = origin, part.provenance.refusal(site, home)
         model, refused = model if refusal else model | part.load(), refused or refusal
-    for fitted in (*model.loads.values(), *model.physics.values()):
-        home = coarsened(home, fitted.step, fitted.trained_until)
+    grids = [(each.step, each.trained_until) for each in model.loads.values()]
+    for step, origin in grids + [(each.step, each.trained_until) for each in model.physics.values()]:
+        home = coarsened(home, step, origin)
     return Known(home, model, refused)
 
 

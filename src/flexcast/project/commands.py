@@ -55,7 +55,13 @@ def _moment(option: str, value: Moment, timezone: str) -> pd.Timestamp | None:
 
 
 def forget(
-    site: str, start: Moment, end: Moment, env: str | None, params: Mapping[str, Any], conf_source: str | None = None
+    site: str,
+    start: Moment,
+    end: Moment,
+    env: str | None,
+    params: Mapping[str, Any],
+    conf_source: str | None = None,
+    reimport: bool = False,
 ) -> str:
     """Carry out `flexcast forget`, and say what was erased. The arguments are those of `api.forget`."""
     with _project(env, params, conf_source) as (config, catalog):
@@ -63,4 +69,4 @@ def forget(
         first, last = _moment("--start", start, zone), _moment("--end", end, zone)
         if first and last and first >= last:
             raise SettingsError(f"--start ({start}) must be before --end ({end}).")
-        return forget_home(catalog, config.output_folder, config.settings, site, first, last)
+        return forget_home(catalog, config.output_folder, config.settings, site, first, last, reimport)

@@ -3,7 +3,6 @@
 import io
 import json
 from pathlib import Path
-from typing import cast
 
 import pandas as pd
 import pyarrow as pa
@@ -13,20 +12,22 @@ from kedro.io.core import generate_timestamp
 from flexcast.core.disk import RESULTS, STAGING, files_under, remove_folder, to_csv, write_file
 from flexcast.core.errors import SettingsError, suggest
 from flexcast.core.parquet import read_arrow, write_arrow
-from flexcast.datasets import HomesDataset, ModelsDataset, StoreDataset
+from flexcast.datasets import HomesDataset, ModelsDataset
 from flexcast.pipelines.common import CHECKPOINTS
 from flexcast.project.old_results import OLD
 from flexcast.project.parameters import Parameters
 from flexcast.project.results import describe_run, publish, read_record
+from flexcast.store.fleet import Store
 
 _EARLIEST = pd.Timestamp("1700-01-01", tz="UTC")
-_TABLE_LAYERS, _REPORT_LAYER = ("03_forecasts", "04_decisions", "05_scores"), "06_report"
+_TABLE_LAYERS, _REPORT_LAYER = ("01_clean", "03_forecasts", "04_decisions", "05_scores"), "06_report"
 _MARKET = ("dispatch", "settlement")  # their tables say what was bid and paid, and stay
 Span = tuple[pd.Timestamp, pd.Timestamp] | None  # None is the whole home
 
 
 def _erased(table: pd.DataFrame, site: str, span: Span) -> pd.Series:
     """Mark a home's rows; or with a span, those of its rows that have a timestamp in it."""
+    table = table if "site" in table else table.rename(columns={"group": "site"})  # totals name a home in `group`
     if "site" not in table or (span and "timestamp" not in table):
         return pd.Series(False, table.index)
     if span is None:
@@ -37,13 +38,19 @@ def _erased(table: pd.DataFrame, site: str, span: Span) -> pd.Series:
 
 def _erase_from_tables(output: Path, site: str, span: Span) -> None:
     for name, path in (item for layer in _TABLE_LAYERS for item in files_under(output / layer).items()):
-        if name.endswith(".parquet") and not name.startswith(_MARKET):
+        if name.startswith((*_MARKET, "homes/")):
+            continue
+        if name.endswith(".jsonl") and span is None:  # messages for the whole fleet
+            write_file(path, b"")
+        elif name.endswith(".parquet"):
             try:
                 table, stamp = read_arrow(path)
             except ValueError:  # a killed run left a part of a file, which cannot be searched
                 path.unlink()
                 continue
-            keys = table.select([key for key in ("site", "timestamp") if key in table.column_names]).to_pandas()
+            keys = table.select(
+                [key for key in ("site", "group", "timestamp") if key in table.column_names]
+            ).to_pandas()
             if (erased := _erased(keys, site, span)).any():
                 write_arrow(table.filter(pa.array(~erased.to_numpy())), path, stamp)
 
@@ -62,9 +69,11 @@ def _erase_from_results(output: Path, settings: Parameters, site: str, span: Spa
     as_written = pd.read_csv(io.StringIO(to_csv(pd.DataFrame({"site": [site]}), "UTC")), dtype="str", na_filter=False)
     record = read_record(results)
     for name, path in files_under(results).items():
-        if name == "report.html":
+        if name not in record["files"] or name.removeprefix(f"{OLD}/").startswith(_MARKET):
+            continue
+        if name == "report.html" or (name.endswith(".jsonl") and span is None):
             write_file(staging / name, b"")
-        elif name.endswith(".csv") and name in record["files"] and not name.removeprefix(f"{OLD}/").startswith(_MARKET):
+        elif name.endswith(".csv"):
             table = pd.read_csv(io.BytesIO(path.read_bytes()), dtype="str", na_filter=False)
             if (erased := _erased(table, as_written["site"].iloc[0], span)).any():
                 write_file(staging / name, table[~erased].to_csv(index=False, lineterminator="\n").encode())
@@ -82,6 +91,7 @@ def forget_home(
     site: str,
     start: pd.Timestamp | None,
     end: pd.Timestamp | None,
+    reimport: bool = False,
 ) -> str:
     """Erase a home's readings, and what holds copies of them. Repeating it completes an erasure that was interrupted.
 
@@ -92,6 +102,7 @@ def forget_home(
         site: The home's name.
         start: The first time to erase, or None for the earliest.
         end: The time before which to erase, or None for now. With neither, the home's models are erased too.
+        reimport: Whether the next run may read the erased readings from the input again.
 
     Returns:
         What was erased, in words.
@@ -99,17 +110,17 @@ def forget_home(
     datasets = [catalog[name] for name in catalog.filter(by_type=[HomesDataset, ModelsDataset])]
     homes = [dataset for dataset in datasets if isinstance(dataset, HomesDataset)]
     models = [dataset for dataset in datasets if isinstance(dataset, ModelsDataset)]
-    store = cast(StoreDataset, catalog["store"])
-    known = set(store.load().summaries).union(*(dataset.sites() for dataset in (*homes, *models)))
-    latest = store.load().last_timestamp(site)
-    if site not in known and latest is None and not store.has_forgotten(site):
+    store: Store = catalog.load("store")
+    known = set(store.summaries).union(*(dataset.sites() for dataset in (*homes, *models)))
+    if site not in known and not store.knows(site):
         raise SettingsError(
             f"{output} holds no home called '{site}'.{suggest(site, known)} Check the name and output_dir."
         )
-    now = settings.now or pd.Timestamp.now("UTC")
-    first, last = start or _EARLIEST, end or max(now, pd.Timestamp((latest or 0) + 1, tz="UTC"))
+    clock = pd.Timestamp.now("UTC")
+    after_latest = pd.Timestamp((store.last_timestamp(site, clock.value) or 0) + 1, tz="UTC")
+    first, last = start or _EARLIEST, end or max(settings.now or clock, after_latest)
     span = (first, last) if start or end else None
-    store.forget(site, (first.value, last.value))
+    store.forget(site, (first.value, last.value), is_whole=span is None, reimport=reimport)
     for clean in homes:
         clean.forget(site)
     for saved in models:
@@ -123,7 +134,5 @@ def forget_home(
     _erase_from_results(output, settings, site, span)
     edges = [f"{edge.tz_convert(settings.timezone):%Y-%m-%d %H:%M}" for edge in (first, last)]
     what = f"readings{f' from {edges[0]}' if start else ''} up to {edges[1]}{'' if span else ', and its models'}"
-    return (
-        f"Erased {site}'s {what}. The input will not bring those readings back. The tables of dispatch and settlement "
-        "are kept, and the next run writes a new report."
-    )
+    fate = "The next run reads its files again" if reimport else "The input will not bring those readings back"
+    return f"Erased {site}'s {what}. {fate}. The tables of dispatch and settlement are kept."

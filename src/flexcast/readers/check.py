@@ -150,9 +150,9 @@ def proposal_for(path: Path, timezone: str) -> str:
     try:
         folder = _open(path, None)
         parts = [part for group in (folder.homes, folder.tables) for parts in group.values() for part in parts]
-        files = [
-            part.path for part in parts if not part.source.columns and part.source.table in COLUMNS
-        ] + folder.ignored
+        files = [part.path for part in parts if not part.source.columns and part.source.table in COLUMNS] + [
+            each for each in folder.ignored if each.is_file()
+        ]
     except InputError:
         files = (
             sorted(each for each in path.iterdir() if each.is_file())

@@ -14,6 +14,7 @@ from flexcast.core.disk import is_local, locate
 from flexcast.core.errors import InputError, suggest
 from flexcast.core.sites import places_in, rows_of
 from flexcast.core.tables import COLUMNS
+from flexcast.readers.cells import Cells
 from flexcast.readers.cleaning import clean_table, with_weather
 from flexcast.readers.events import read_dates, read_events, read_tariffs
 from flexcast.readers.forecasts import FORECASTS, read_forecasts, with_forecasts
@@ -28,14 +29,24 @@ from flexcast.readers.settings import CleaningSettings
 from flexcast.readers.sites import read_sites
 from flexcast.readers.sources import Source, Table, examples, load_sources
 from flexcast.readers.stamps import stamp_column
+from flexcast.readers.text import read_bytes
 
 SHARED_TABLES = tuple(name for name in get_args(Table) if name != "homes")
 SERIES_TABLES = tuple(name for name in COLUMNS if name != "homes")
+_DATED = re.compile(r"[ _-]?\d{4}[-_]?\d\d[\dT_ .-]*")
 _SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|xlsx|parquet|jsonl?|xml)(\.gz)?$")
 
 
 def stem(path: Path) -> str:
     return unicodedata.normalize("NFC", _SUFFIX.sub("", path.name))
+
+
+def _without_unfinished_home(cells: Cells, site_column: str) -> Cells:
+    """Leave out a last line that is still being written, if it names no home or only the start of one's name."""
+    names = cells.column(site_column).astype("str").fillna("")
+    if cells.delimiter is None or len(names) < 2 or (names.iloc[:-1] == names.iloc[-1]).any():
+        return cells
+    return cells if read_bytes(cells.path).endswith((b"\n", b"\r")) else cells.where(names.index[:-1])
 
 
 class Placed(NamedTuple):
@@ -74,7 +85,7 @@ class InputFolder:
             for site in column.from_ or [header for header in cells.rows.columns if header != stamp]:
                 self.homes[site].append(Part(source, path, site))
         elif source.site_column:
-            cells = load_cells(path, source)
+            cells = _without_unfinished_home(load_cells(path, source), source.site_column)
             written, sites = (
                 cells.column(source.site_column).astype("str"),
                 cells.sites(source.site_column, source.encoding),
@@ -189,14 +200,19 @@ def _data_files(folder: Path) -> list[Path]:
     return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~$")))
 
 
-def _is_home_folder(path: Path) -> bool:
-    """Tell whether an entry of `homes/` is a folder of one home's files, such as one for each day."""
-    return (
-        not _SUFFIX.search(path.name)
-        and not path.name.startswith((".", "_"))
-        and path.name != VENDORS
-        and path.is_dir()
-    )
+def _add_home_folders(folder: InputFolder, homes: Path, claimed: set[Path]) -> None:
+    """Add each subfolder of `homes/` whose files are named by date as one home. An archive of other homes' is not."""
+    others = tuple(folder.homes)
+    for path in sorted(homes.iterdir()):
+        if _SUFFIX.search(path.name) or path.name.startswith(".") or path.name == VENDORS:
+            continue
+        site, files = unicodedata.normalize("NFC", path.name), _unclaimed_in(path, claimed)
+        names = [stem(file).removeprefix(site) for file in files]
+        if all(_DATED.fullmatch(name) and not name.startswith(others) for name in names):
+            for file in files:
+                folder.add(Source(path=file.name, site=site), file)
+        else:
+            folder.ignored.append(path)
 
 
 def _matching(root: Path, pattern: str) -> list[Path]:
@@ -264,9 +280,8 @@ def open_folder(root: Path | str, sources: str | None = None) -> InputFolder:
             folder.add(Source(table=inferred, path=path.name), path)
         else:
             folder.ignored.append(path)
-    for home in (path for each in homes for path in sorted(each.iterdir()) if _is_home_folder(path)):
-        for path in _unclaimed_in(home, claimed):
-            folder.add(Source(path=path.name, site=unicodedata.normalize("NFC", home.name)), path)
+    for each in homes:
+        _add_home_folders(folder, each, claimed)
     for table in ("events", "bids"):  # each day's may be a file of its own
         for path in _unclaimed_in(root / table, claimed):
             folder.add(Source(table=cast(Table, table), path=path.name), path)

@@ -6,6 +6,7 @@ clean table, in these steps:
     snapshots   which files have changed, and their complete lines
     reading     those files as rows of channels
     identity    whether they continue the stored readings, or belong to another input
+    coverage    where each file may revise or delete stored readings
     revisions   the rows to add to the log
     cleaning    the clean table, extended or made again
 

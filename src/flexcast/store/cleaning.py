@@ -22,9 +22,15 @@ from flexcast.store.ingest import Subject
 from flexcast.store.log import NO_TIME, Rows, as_index
 from flexcast.store.reading import digest_of, readers_version
 from flexcast.store.record import PART_LENGTH, Record
-from flexcast.store.state import Clean, Logging, Routine, Span
+from flexcast.store.revisions import within
+from flexcast.store.state import Clean, Logging, Routine, Span, State
 
 _COUNT, _LAST = 4, 6  # places in a row of the quality table
+_NEARBY, _MOST_SHIFT = 3 * HOUR.value, 48 * HOUR.value  # a corrected setting moves readings by up to the latter
+_RETRACTED = (
+    "these readings were read with another time zone or sources.yml, and are no longer in the files, so they are not "
+    "used. Import those exports again, or restore the setting"
+)
 
 
 def _logged(logging: Logging, rows: Rows) -> Logged:
@@ -110,6 +116,19 @@ def _flags_file(record: Record, quality: Quality) -> str | None:
         for column, action, reason, timestamps in quality.flags
     ]
     return record.add_file("flags", pa.Table.from_pandas(pd.concat(tables), preserve_index=False)) if tables else None
+
+
+def _warn_of_retracted_readings(state: State, in_force: list[int], rows: Rows, quality: Quality) -> None:
+    """Warn of readings that were retracted with their settings, and that no file has given again."""
+    for number, channel in enumerate(state.channels):
+        if number in in_force or channel.generation != state.generation:
+            continue
+        alike = [each for each in in_force if state.channels[each].logging.column == channel.logging.column]
+        valid, lost = np.sort(rows.timestamp[np.isin(rows.channel, alike)]), rows.of_channel(number).timestamp
+        if len(valid):
+            is_covered = valid.searchsorted(lost + _NEARBY) > valid.searchsorted(lost - _NEARBY)
+            is_shifted = within(lost, [(valid[0] - _MOST_SHIFT, valid[0]), (valid[-1], valid[-1] + _MOST_SHIFT)])
+            quality.add(channel.logging.column, "warning", _RETRACTED, as_index(lost[~is_covered & ~is_shifted]))
 
 
 @dataclass
@@ -212,6 +231,7 @@ class Cleaner:
             table = clean_shared_series(pieces, subject.where, self.settings, self.timezone, quality, self.as_of)
             measured = [own for logging, own in logged.values() if own.size and logging.column in MEASURED]
             ends = [int(own.timestamp[-1]) + 2 * HOUR.value for own in measured]
+        _warn_of_retracted_readings(record.state, channels, rows, quality)
         complete_from = max([complete_from, *ends])
         record.state.clean = clean = Clean(
             settings=settings,

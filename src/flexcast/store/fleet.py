@@ -13,7 +13,7 @@ import pandas as pd
 
 from flexcast import __version__
 from flexcast.core.calendar import MINUTE
-from flexcast.core.disk import file_name, is_local, is_url, write_file
+from flexcast.core.disk import file_name, is_local, is_url, names_in, remove_folder, write_file
 from flexcast.core.errors import StorageError, suggest
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites
@@ -118,23 +118,35 @@ class Store:
         store.save_index()
         return store
 
-    def last_timestamp(self, name: str) -> int | None:
-        """Find a subject's latest stored timestamp in Unix nanoseconds, or None if it has no readings."""
-        channels = Record.open(self.folder / file_name(name)).state.channels
-        return max((channel.span[1] for channel in channels if channel.span), default=None)
+    def knows(self, name: str) -> bool:
+        """Tell whether the store holds a subject, or has been told to forget some of it."""
+        return bool(names_in(self.folder / file_name(name))) or file_name(name) in forgotten_in(self.folder)
 
-    def forget(self, name: str, span: Span) -> None:
+    def last_timestamp(self, name: str, until: int) -> int | None:
+        """Find the time of a subject's latest reading up to `until`, in Unix nanoseconds, or None if it has none."""
+        times = Record.open(self.folder / file_name(name)).rows(last=until).current().timestamp
+        return int(times.max()) if len(times) else None
+
+    def forget(self, name: str, span: Span, is_whole: bool = False, reimport: bool = False) -> None:
         """Erase a subject's readings in a span, whose end is excluded.
 
         The marker is written first, so the next run completes an erasure that was interrupted.
+
+        Args:
+            name: The subject.
+            span: The times to erase, in Unix nanoseconds.
+            is_whole: Whether to erase its later readings too, which get no marker.
+            reimport: Whether to leave no marker and lift the earlier ones, so that the next run reads its files again.
         """
         markers, key = forgotten_in(self.folder), file_name(name)
-        markers[key] = list(dict.fromkeys([*markers.get(key, []), span]))
-        _write_json(self.folder / FORGOTTEN, spans=markers)
+        spans = list(dict.fromkeys([*markers.pop(key, []), span]))
+        _write_json(self.folder / FORGOTTEN, spans=markers if reimport else markers | {key: spans})
         if self.summaries.pop(name, None):
             self.save_index()
-        if (record := Record.open(self.folder / key)).number:
-            erase(record, markers[key])
+        if is_whole:
+            remove_folder(self.folder / key)
+        elif (record := Record.open(self.folder / key)).number:
+            erase(record, spans)
             record.commit()
             record.remove_unused_files()
 

@@ -77,7 +77,7 @@ class Rows(NamedTuple):
 
     def take(self, wanted: np.ndarray | slice) -> Self:
         """Select rows by a mask, a slice or their positions."""
-        return self._make([column[wanted] for column in self])
+        return type(self)(*[column[wanted] for column in self])
 
     def between(self, first: int, last: int) -> Self:
         """Select the rows from `first` to `last`, both included."""

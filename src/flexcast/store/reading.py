@@ -9,18 +9,21 @@ from pathlib import Path
 import numpy as np
 
 import flexcast.readers
-from flexcast.core.calendar import DAY, nanoseconds
+from flexcast.core.calendar import HOUR, nanoseconds
 from flexcast.readers.columns import Logged
+from flexcast.readers.layouts import HOME_ASSISTANT, LAYOUTS, layout_of
 from flexcast.readers.quality import Quality, QualityRow
 from flexcast.readers.series import Part, read_part
+from flexcast.readers.sources import Source
 from flexcast.readers.standard_csv import read_standard_csv
 from flexcast.readers.text import pinned
 from flexcast.store.log import Rows
 from flexcast.store.snapshots import Snapshot
-from flexcast.store.state import FileState, Logging, Span
+from flexcast.store.state import FileState, Logging
 
-FEW_ROWS = 3  # that may be mistyped, or be deleted by hand from the end of a file
-_STRAY_GAP, _STRAY_SPACINGS = 7 * DAY.value, 50
+_LONGEST_GAP_IN_TAIL = 6  # usual spacings; a longer gap may set strays apart, which takes the whole file to judge
+# The keys of a source that say which file and cells to read, and not what their values and times mean.
+_NOT_MEANING = ("table", "columns", "encoding", "delimiter", "header", "missing", "records", "site_column", "wide")
 
 
 def digest_of(*values: object) -> str:
@@ -60,43 +63,37 @@ class InputFile:
         """A digest of everything but its content that reading it depends on."""
         return digest_of(self._stated, self.timezone, self.vendors, readers_version())
 
-    def settings_of(self, column: str) -> str:
-        """Give a digest of what the user has said about one column, which other columns' settings do not change."""
-        shared = {key: value for key, value in self._stated.items() if key not in ("columns", "table")}
-        own = self.part.source.columns.get(column)
-        return (
-            digest_of(shared, own and own.model_dump(mode="json"), self.vendors)
-            if shared or own or self.vendors
-            else ""
-        )
+    def settings_of(self, column: str, vendor: Source | None = None) -> str:
+        """Give a digest of what the user has said of one column's values and times, in a source or a `vendor` file."""
+        if not self._stated and vendor is None:
+            return ""
+        said: list[object] = []
+        for source in filter(None, [self.part.source, vendor]):
+            keys = source.model_dump(mode="json", exclude={"path", "site", *_NOT_MEANING}, exclude_defaults=True)
+            own = source.columns.get(column)
+            said += filter(None, [keys, own and own.model_dump(mode="json", exclude_defaults=True)])
+        return digest_of(said) if said else ""
 
 
 @dataclass
 class Readings:
-    """What was read from a file. `is_tail` says that only its appended rows were."""
+    """What was read from a file.
+
+    Attributes:
+        is_tail: Whether only its appended rows were read.
+        is_resampled: Whether its reader averages changes of state over intervals of its own.
+    """
 
     channels: dict[Logging, Rows]
     notes: list[QualityRow]
     is_tail: bool = False
+    is_resampled: bool = False
 
     @cached_property
     def timestamps(self) -> np.ndarray:
         """The distinct timestamps, in order."""
         arrays = {id(rows.timestamp): rows.timestamp for rows in self.channels.values()}
         return np.unique(np.concatenate([np.empty(0, np.int64), *arrays.values()]))
-
-    def span_and_strays(self, earlier: FileState | None) -> tuple[Span | None, list[int]]:
-        """Find the file's span, and the few timestamps at its ends that lie so far outside it as to be mistyped."""
-        times = self.timestamps
-        if self.is_tail and earlier and earlier.span:
-            return (earlier.span[0], int(times[-1])), []
-        if len(times) <= 2 * FEW_ROWS:
-            return (int(times[0]), int(times[-1])) if len(times) else None, []
-        gaps = np.diff(times)
-        far = np.flatnonzero(gaps > max(_STRAY_GAP, _STRAY_SPACINGS * np.median(gaps)))
-        first = far[far < FEW_ROWS].max(initial=-1) + 1
-        last = far[far >= len(gaps) - FEW_ROWS].min(initial=len(gaps))
-        return (int(times[first]), int(times[last])), [*times[:first].tolist(), *times[last + 1 :].tolist()]
 
 
 def _rows_of(logged: Logged) -> Rows:
@@ -134,7 +131,8 @@ def read_tail(file: InputFile, snapshot: Snapshot, earlier: FileState, known: li
     if tail is None or list(tail.channels) != known:
         return None
     gaps = np.diff(next(iter(tail.channels.values())).timestamp, prepend=earlier.span[1])
-    return tail if 0 < gaps.min() <= gaps.max() <= _STRAY_GAP else None
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) > 2 else HOUR.value
+    return tail if 0 < gaps.min() <= gaps.max() <= _LONGEST_GAP_IN_TAIL * min(usual, HOUR.value) else None
 
 
 def read_file(file: InputFile, snapshot: Snapshot, table: str, site: str) -> Readings:
@@ -144,8 +142,11 @@ def read_file(file: InputFile, snapshot: Snapshot, table: str, site: str) -> Rea
     quality = Quality(table, site)
     with pinned(file.part.path, snapshot.content):
         columns = read_part(file.part, file.timezone, quality)
+        layout = layout_of(file.part.path) if file.vendors else None
+    vendor = layout.source if layout and layout not in LAYOUTS else None
     zone, channels = file.timezone if quality.used_run_timezone else None, {}
     for name, logged in columns.items():
         how = logged.column.unit, logged.column.kind, logged.column.stamps or "start", logged.less is not None
-        channels[Logging(name, *how, zone, file.settings_of(name))] = _rows_of(logged)
-    return Readings(channels, quality.plain_rows())
+        channels[Logging(name, *how, zone, file.settings_of(name, vendor))] = _rows_of(logged)
+    is_resampled = any(row["reason"].endswith(HOME_ASSISTANT.name) for row in quality.rows)
+    return Readings(channels, quality.plain_rows(), is_resampled=is_resampled)

@@ -43,8 +43,8 @@ def changes(stored: Rows, given: Rows, rewritten: Sequence[Span], moment: int) -
     Args:
         stored: The current readings over at least the span of `given` and `rewritten`, in order of time.
         given: The files' readings, in order of time.
-        rewritten: The spans of files that were read before. There, a reading that is now blank or absent has been
-            deleted. Elsewhere a blank says nothing against a stored value.
+        rewritten: The spans for which a file gave values when it was last read, and still speaks. There, a reading that
+            is now blank or absent has been deleted. Elsewhere a blank says nothing against a stored value.
         moment: The time of arrival.
 
     Returns:
@@ -62,6 +62,16 @@ def changes(stored: Rows, given: Rows, rewritten: Sequence[Span], moment: int) -
     times = stored.timestamp[is_deleted]
     retractions = Rows.of(0, times, np.full(len(times), np.nan))._replace(retracted=np.ones(len(times), bool))
     return Rows.joined([added, retractions.arriving(moment, is_revision=True)])
+
+
+def without_unfounded_revisions(rows: Rows, span: Span | None, stored: Rows, rewritten: Sequence[Span]) -> Rows:
+    """Drop a file's rows that lie outside the `span` that it speaks for, where the channel has a `stored` value.
+
+    Rows in the spans that are `rewritten`, as for `changes`, are always kept.
+    """
+    if not stored.size or not (outside := ~within(rows.timestamp, [span, *rewritten] if span else rewritten)).any():
+        return rows
+    return rows.take(~(outside & np.isin(rows.timestamp, stored.timestamp[~np.isnan(stored.value)])))
 
 
 def as_history(rows: Rows) -> Rows:

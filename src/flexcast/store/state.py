@@ -21,7 +21,7 @@ class Logging(NamedTuple):
         unit, kind, stamps: As in `sources.yml`.
         subtracts: Whether a second counter is taken off the first.
         timezone: The run's time zone, if the timestamps had no offset and were read on that clock.
-        settings: A digest of what `sources.yml` and the vendor files say about the column.
+        settings: A digest of what `sources.yml` or the user's vendor file says of the column's values and times.
     """
 
     column: str
@@ -43,6 +43,7 @@ class Channel(BaseModel):
 
     Attributes:
         generation: The input that it belongs to. A subject gets a new one when its files are of another home.
+        pattern: The `path` of the source that last fed it.
         retracted_at: When all its readings were retracted, because the settings that they were read with changed.
         span: The first and the last timestamp that it has ever had.
         rows: How many rows it has in the log.
@@ -50,6 +51,7 @@ class Channel(BaseModel):
 
     logging: Logging
     generation: int
+    pattern: str = ""
     retracted_at: int | None = None
     span: Span | None = None
     rows: int = 0
@@ -64,8 +66,8 @@ class FileState(BaseModel):
         ends_with_newline: Whether that part did.
         settings: A digest of everything else that reading it depends on.
         span: Its first and last timestamp, apart from `strays`.
-        strays: Timestamps that lie far outside the rest, as mistyped ones do.
-        channels: The numbers of the channels that it feeds.
+        strays: Timestamps that it has added far outside the rest, as mistyped ones lie.
+        channels: The runs of timestamps for which it gives a value, by the number of each channel that it feeds.
         is_shared: Whether it holds several homes.
         notes: What reading it found.
     """
@@ -77,7 +79,7 @@ class FileState(BaseModel):
     settings: str
     span: Span | None = None
     strays: list[int] = []
-    channels: list[int] = []
+    channels: dict[int, list[Span]] = {}
     is_shared: bool = False
     notes: list[QualityRow] = []
 
@@ -136,8 +138,9 @@ class State(BaseModel):
     """Everything about a subject but its readings.
 
     Attributes:
-        root: The input folder that it was last read from.
         generation: The input that it now belongs to.
+        roots: The input folder that each generation was last read from.
+        switched_at: When it last changed its generation.
         simulated: The generations that came from the files of `flexcast init`.
         files: Its input files, by their path within the input folder.
         forgotten: The spans that have been erased from its log, ends excluded.
@@ -145,8 +148,9 @@ class State(BaseModel):
         earlier: The store's files that each of the last few states needs.
     """
 
-    root: str = ""
     generation: int = 0
+    roots: dict[int, str] = {}
+    switched_at: int | None = None
     simulated: list[int] = []
     channels: list[Channel] = []
     files: dict[str, FileState] = {}

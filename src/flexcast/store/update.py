@@ -20,13 +20,9 @@ from flexcast.store.cleaning import Cleaner, save_routine_readings
 from flexcast.store.ingest import Ingestion, Subject, erase
 from flexcast.store.reading import InputFile
 from flexcast.store.record import Record
-from flexcast.store.state import Span, State
+from flexcast.store.state import Span
 
 _HEAD_DAYS = 7  # of rows beyond the context, after which they move out of the head
-_RETRACTED = (
-    "readings from before {since:%Y-%m-%d} were read with another time zone or sources.yml, and are no longer in the "
-    "files, so they are not used. Import those exports again, or restore the setting"
-)
 
 
 class Summary(BaseModel):
@@ -92,18 +88,6 @@ class Subjects:
         return Subject(table, site, self.root, list(files.values()), simulated)
 
 
-def _warn_of_retracted_history(state: State, timezone: str, notices: Quality) -> None:
-    in_force, since = state.in_force(timezone), dict[str, int]()
-    for channel in (state.channels[number] for number in in_force):
-        if channel.span:
-            since[channel.logging.column] = min(channel.span[0], since.get(channel.logging.column, channel.span[0]))
-    for number, channel in enumerate(state.channels):
-        first = since.get(channel.logging.column)
-        is_retracted = number not in in_force and channel.generation == state.generation
-        if is_retracted and first and channel.span and channel.span[0] < first - 2 * DAY.value:
-            notices.add(channel.logging.column, "warning", _RETRACTED.format(since=pd.Timestamp(first)))
-
-
 def _keep_head_small(record: Record, is_whole: bool) -> None:
     """Seal the head's older rows once there are enough. It keeps those that the next routine check needs."""
     if not record.recent.size:
@@ -136,7 +120,6 @@ def update_subject(cleaner: Cleaner, moment: int, record: Record, forgotten: Seq
         return summary.model_copy(update={"is_empty": True, "notes": notices.plain_rows()})
     summary.was_cleaned_in_full = cleaner.update(record, ingestion.earliest)
     _keep_head_small(record, summary.was_cleaned_in_full)
-    _warn_of_retracted_history(state, cleaner.timezone, notices)
     assert state.clean
     rows = [*(row for _, known in files for row in known.notes), *state.clean.notes, *notices.plain_rows()]
     shared = {
