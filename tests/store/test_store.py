@@ -112,6 +112,115 @@ def test_a_stray_timestamp_in_a_rolling_export_retracts_no_history(project):
     assert project.run()["a"].loc[START:, "load_kw"].tolist() == meter()["load_kw"].tolist()
 
 
+@pytest.mark.parametrize(("rows", "early"), [(slice(20, 24), 365 * DAY), (slice(20, 21), 5 * DAY)])
+def test_mistyped_timestamps_in_a_rolling_export_neither_delete_nor_revise_history(project, rows, early):
+    table = meter(12)
+    wrong = table.iloc[24 * 9 : 24 * 11]
+    wrong.index = wrong.index.where(~wrong.index.isin(wrong.index[rows]), wrong.index - early)
+    for export in (table.iloc[:240], wrong, table.iloc[24 * 9 :]):
+        project.write("homes/a.csv", export)
+        homes = project.run()
+    assert load_kw(homes) == table["load_kw"].tolist()
+
+
+def test_readings_before_an_outage_stay_when_the_export_rolls_past_them(project):
+    table = meter(20).drop(meter(20).index[100:300])
+    for export in (table.iloc[:150], table.iloc[98:200], table.iloc[120:]):
+        project.write("homes/a.csv", export)
+        homes = project.run()
+    assert homes["a"]["load_kw"].dropna().tolist() == table["load_kw"].tolist()
+
+
+def test_a_file_deletes_only_readings_that_it_gave(project):
+    table = meter()
+    project.write("sources.yml", "- {path: '*.csv', site: a}")
+    project.write("backfill.csv", table.iloc[100:150])
+    project.write("main.csv", table.drop(table.index[100:150]))
+    project.run()
+    (project.input / "backfill.csv").unlink()
+    table.iloc[-5] = 1.111
+    project.write("main.csv", table.drop(table.index[100:150]))
+    assert load_kw(project.run()) == table["load_kw"].tolist()
+
+
+def test_a_column_that_leaves_a_rolling_export_keeps_its_readings(project):
+    table = meter().assign(heat_pump_kw=meter()["load_kw"] / 2)
+    project.write("homes/a.csv", table.iloc[:200])
+    project.run()
+    project.write("homes/a.csv", table.iloc[24:, :1])
+    assert project.run()["a"]["heat_pump_kw"].count() == 200
+
+
+def test_a_rolling_export_from_home_assistant_loses_nothing_at_its_edges(project):
+    counts = meter(5, minutes=10)["load_kw"].cumsum() / 6
+    rows = pd.DataFrame(
+        {
+            "entity_id": "sensor.load_kwh",
+            "state": counts.round(3),
+            "last_changed": counts.index + pd.Timedelta(seconds=7),
+        }
+    )
+    for first, end in ((0, 2), (1, 3), (2, 4), (3, 5)):
+        project.write("homes/a.csv", rows.iloc[144 * first : 144 * end].to_csv(index=False))
+        homes = project.run()
+    project.write("homes/a.csv", rows.to_csv(index=False))
+    pd.testing.assert_frame_equal(homes["a"], project.read_directly()[0]["a"], check_freq=False)
+
+
+def test_a_revised_forecast_and_a_change_of_step_are_not_another_input(project):
+    fine = meter(30, minutes=15)
+    for week, home in enumerate((fine.iloc[: 96 * 14], fine.iloc[96 * 7 : 96 * 21].resample("30min").mean())):
+        project.write("homes/a.csv", home)
+        project.write(
+            "weather.csv", 10 * meter(28, seed=week).iloc[168 * week : 168 * (week + 3)].set_axis(["outdoor_c"], axis=1)
+        )
+        homes = project.run()
+    assert homes["a"].index[0] == project.tables["weather"].index[0] == START
+
+
+def test_a_shared_weather_file_does_not_join_two_homes(project, tmp_path):
+    for seed, folder in enumerate(("one", "two")):
+        project.input = tmp_path / folder
+        project.write("sources.yml", "- {path: '*.csv', site: a}")
+        project.write("outdoor.csv", (meter(20) + 15).set_axis(["outdoor_c"], axis=1))
+        project.write("meter.csv", meter(20, seed).iloc[240 * seed : 240 * (seed + 1)])
+        homes = project.run()
+    assert homes["a"]["load_kw"].count() == 240
+
+
+def test_a_corrected_source_retracts_daily_files_that_are_gone_and_says_so(project):
+    for day, scale in ((0, 3), (5, 1)):
+        shutil.rmtree(project.input / "days", ignore_errors=True)
+        project.write(f"days/{day}.csv", meter().iloc[24 * day : 24 * (day + 5)])
+        project.write("sources.yml", f"- {{path: 'days/*.csv', site: a, columns: {{load_kw: {{scale: {scale}}}}}}}")
+        homes = project.run()
+    assert load_kw(homes) == meter()["load_kw"].iloc[120:].tolist()
+    assert "Import those exports again" in project.warnings()
+
+
+def test_an_archive_among_the_homes_is_named_and_is_no_home(project):
+    project.write("homes/a.csv", meter())
+    project.write("homes/archive/a_2026-05.csv", meter(seed=1))
+    assert list(project.run()) == ["a"]
+    assert project.quality.query("action == 'warning'")["column"].tolist() == ["archive"]
+
+
+@pytest.mark.parametrize("cut", [3, 8])
+def test_a_half_written_long_file_invents_no_home(project, cut):
+    project.write("sources.yml", "- {path: all.csv, site_column: home}")
+    project.write("all.csv", meter().assign(home="home_1").to_csv()[:-cut])
+    assert {site: len(home) for site, home in project.run().items()} == {"home_1": 239}
+    assert not project.store.failures
+
+
+def test_prices_that_are_cut_from_the_end_are_withdrawn_and_an_earlier_window_adds(project):
+    prices = (meter() / 10).set_axis(["price_per_kwh"], axis=1)
+    for rows, count in ((slice(100, 240), 140), (slice(100, 200), 100), (slice(0, 120), 200)):
+        project.write("prices.csv", prices.iloc[rows])
+        project.run()
+        assert len(project.tables["prices"]) == count
+
+
 def test_a_corrected_time_zone_is_read_again_and_a_forgotten_one_loses_nothing(project):
     local = meter().tz_convert("Europe/London").tz_localize(None)
     project.write("homes/a.csv", local)

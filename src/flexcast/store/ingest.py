@@ -187,7 +187,8 @@ class Ingestion:
             return []
         removed = coverage.whole[1] + 1, earlier.span[1]
         count = len(np.unique(self.record.rows(*removed).current().timestamp))
-        if count <= _FEW_ROWS or (coverage.is_edited and self.subject.table != "homes"):  # a forecast can be withdrawn
+        is_withdrawn_forecast = self.subject.table != "homes" and coverage.whole[0] == earlier.span[0]
+        if count <= _FEW_ROWS or is_withdrawn_forecast:
             return [removed]
         self.notices.add("all", "warning", "its file now ends earlier than it did. The later readings are kept", count)
         return []
