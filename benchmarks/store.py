@@ -1,14 +1,17 @@
 """Adding a day of readings to a fleet's store, beside release 0.2's reading of the same files."""
 
 import json
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import ZONES, each, markdown, public_data, release, watched
+from benchmarks.common import ZONES, each, markdown, public_data, release, seconds
 from flexcast.core.calendar import DAY, step_of
 from flexcast.core.disk import to_csv
 from flexcast.readers.cleaning import put_on_grid
@@ -57,7 +60,9 @@ def _append(folder: Path, exports: dict[str, list[str]], first_day: int, end_day
 
 
 def _seconds(folder: str, name: str, output: str) -> float:
-    return watched(folder, *_COMMAND, f"input_dir={name},output_dir={output}")["Time (s)"]
+    """Time a run without watching its memory, which would take a part of one of the two cores."""
+    command = [sys.executable, "-m", "flexcast", *_COMMAND, f"input_dir={name},output_dir={output}"]
+    return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
 
 
 def _start_up(folder: str, output: str) -> float:

@@ -1,5 +1,6 @@
 """The `flexcast` command. Imports wait until they are needed, so that it starts fast."""
 
+import atexit
 import gc
 import os
 from datetime import datetime
@@ -30,6 +31,7 @@ class _Commands(click.Group):
 def main() -> None:
     """Flexibility you can promise, from meter and thermostat exports."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python searches every library's objects for garbage as it exits
 
 
 def _configure_logging() -> None:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its submodules load on first use, and a run that fits nothing is spared the slow ones
 from numba import njit
-from scipy.optimize import least_squares
 
 from flexcast.core.calendar import cycle
 from flexcast.home import prior
@@ -199,7 +199,7 @@ def _solve(balance: Balance, weights: np.ndarray, scores: np.ndarray, free: np.n
 
     # The search is over the move, as the solver's first step is no longer than its starting point, unless that is zero.
     start = scores[free]
-    found = least_squares(
+    found = scipy.optimize.least_squares(
         lambda move: residuals((start + move)[None])[0],
         np.zeros(len(free)),
         lambda move: jacobian(start + move),

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 from numba import njit
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from flexcast.core.calendar import MINUTE
 from flexcast.home.physics import TICK, TICK_HOURS, TICKS_PER_HOUR, State
@@ -175,7 +175,9 @@ class Follower:
         self._response = response = response.cycled(shape[-1])
         meter_kw, rooms_kw = (_by_tick(each, step, ticks) for each in usual)
         ticks_at_rest = round(_RESTING_HOURS * TICKS_PER_HOUR) | 1
-        resting = maximum_filter1d(minimum_filter1d(rooms_kw < _RESTING_KW, ticks_at_rest), ticks_at_rest)
+        resting = scipy.ndimage.maximum_filter1d(
+            scipy.ndimage.minimum_filter1d(rooms_kw < _RESTING_KW, ticks_at_rest), ticks_at_rest
+        )
         by_tick = {"meter_kw": meter_kw, "rooms_kw": rooms_kw, "shift_c": np.zeros(meter_kw.shape)}
         by_tick["slack_c"] = resting * response.thermostats.slack_c[:, None]
         by_path = {"lift_c_per_kw": response.lift(outdoor_c), "full_kw": response.full_kw(outdoor_c, rated_kw)}

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 
 class Variable(NamedTuple):
@@ -51,7 +51,9 @@ class Program:
             np.concatenate([np.broadcast_to(getattr(each, part), each.size) for each in variables])
             for part in ("cost", "high", "low")
         )
-        found = linprog(cost, *self._stacked(self.at_most), *self._stacked(self.equal), np.column_stack([low, high]))
+        found = scipy.optimize.linprog(
+            cost, *self._stacked(self.at_most), *self._stacked(self.equal), np.column_stack([low, high])
+        )
         if not found.success:
             return None
         ends = np.cumsum([each.size for each in variables])

@@ -42,7 +42,9 @@ def runs_with_values(rows: Rows, earlier: Sequence[Span] = ()) -> list[Span]:
     times = np.sort(np.append(earlier[-1][1], times) if earlier else times)
     if len(times) < 2:
         return list(earlier) or [(time, time) for time in times.tolist()]
-    gaps = np.diff(times)
+    gaps = times[1:] - times[:-1]
+    if gaps.min() == gaps.max():  # as on most days
+        return [*earlier[:-1], (earlier[-1][0] if earlier else int(times[0]), int(times[-1]))]
     breaks = np.flatnonzero(gaps > 1.5 * np.partition(gaps, len(gaps) // 2)[len(gaps) // 2])
     starts, ends = times[np.append(0, breaks + 1)].tolist(), times[np.append(breaks, -1)].tolist()
     starts[0] = earlier[-1][0] if earlier else starts[0]
