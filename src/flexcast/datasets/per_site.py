@@ -61,6 +61,7 @@ class _PerSite(Stored):
             path, index = self._index(folder)["sites"].get(site), json.loads((folder / INDEX).read_bytes())
             held = [index.get(key, {}) for key in ("sites", "stored", "extents", "failures", "doubts", "samples")]
             held += index.get("samples", {}).values()  # a model of many homes has a column for each
+            index["order"] = [name for name in index.get("order", index["sites"]) if name != site]
             if [entries.pop(site) for entries in held if site in entries]:
                 write_file(folder / INDEX, json.dumps(index).encode())
             if path:

@@ -28,9 +28,9 @@ def judge_by_neighbours(
     Returns:
         For each home that has one, a function that gives its table, and its new quality rows.
     """
-    doubted = {site: quality for site, quality in qualities.items() if UNEXPLAINED in quality["reason"].tolist()}
-    means, found = fleet_means(homes) if doubted else None, {}
-    for site, quality in doubted.items():
+    unexplained = {site: quality for site, quality in qualities.items() if UNEXPLAINED in quality["reason"].tolist()}
+    means, found = fleet_means(homes) if unexplained else None, {}
+    for site, quality in unexplained.items():
         judge = partial(_judged, Lazy.loader(homes, site), quality, means, rows_of(site, events))
         found[site] = part_of(Lazy({site: judge}), itemgetter(0)).loaders[site], judge()[1]
     return found

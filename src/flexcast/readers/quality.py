@@ -18,7 +18,7 @@ class Quality:
     Actions are `dropped`, `changed`, `converted`, `inferred`, `missing`, `kept` and `warning`.
 
     Attributes:
-        flags: The column, action, reason and timestamps of each row that drops, changes or doubts readings.
+        flags: The column, action, reason and timestamps of each row that drops, changes or warns of readings.
         used_run_timezone: Whether timestamps with no offset were read on the run's clock.
         weather_used_until: The end of the last run of zeros that was judged by the weather, in Unix nanoseconds.
     """

@@ -3,7 +3,7 @@
     head-000012.parquet          the state, as JSON in the footer, and the newest rows of the log
     readings-000003-0.parquet    older rows of the log
     clean-000009-0.parquet       the clean table, or a later part of it
-    flags-000009-0.parquet       the readings that cleaning dropped, changed or doubted
+    flags-000009-0.parquet       the readings that cleaning dropped, changed or warned of
 
 No file is ever changed. An update writes its new files and then a new head, so a kill leaves either the old record or
 the new one. The last few heads stay readable, as earlier versions of the dataset `homes` refer to them.
@@ -76,6 +76,8 @@ class Record:
         if number is None:
             heads = [name for name in names_in(folder) if name.startswith(_HEAD)]
             number = int(heads[-1].removeprefix(_HEAD).partition(".")[0]) if heads else 0
+        elif number and not (folder / cls._head_name(number)).exists() and names_in(folder):
+            raise StorageError(f"{folder} no longer keeps that version. Run data_engineering, and load the latest one.")
         record = cls(folder, number)
         if number:
             try:

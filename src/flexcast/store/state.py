@@ -104,7 +104,7 @@ class Clean(BaseModel):
     Attributes:
         settings: A digest of the settings and the code that made it.
         parts: Its files, in order. Routine readings from `saved_until` to `end` are still only in the log.
-        flags: The file that lists each reading that was dropped, changed or doubted, if any was.
+        flags: The file that lists each reading that was dropped, changed or warned of, if any was.
         notes: Its rows of the quality table.
         as_of: The `as_of` that hid some of the stored readings from it, if one did.
         complete_from: The earliest `as_of` that hides none.

@@ -116,8 +116,10 @@ def stored_homes(
             stored[site] = StoredHome(summary.head, places.get(site, FLEET_WEATHER))
             notes[site] += uses[stored[site].place].notes(site, summary)
     homes = StoredHomes(store.folder, stored, weather, {site: extent_from(store.summaries[site]) for site in stored})
-    doubted = {site: quality_table(rows) for site, rows in notes.items() if any(row[-1] == UNEXPLAINED for row in rows)}
-    judged = judge_by_neighbours(homes, doubted, events)
+    unexplained = {
+        site: quality_table(rows) for site, rows in notes.items() if any(row[-1] == UNEXPLAINED for row in rows)
+    }
+    judged = judge_by_neighbours(homes, unexplained, events)
     for site, (load, _) in judged.items():
         homes.replace(site, load)
     plain = quality_table([row for site, rows in notes.items() if site not in judged for row in rows])
