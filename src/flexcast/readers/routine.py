@@ -76,7 +76,7 @@ def _daily_levels(kw: np.ndarray, days: np.ndarray) -> np.ndarray:
 
 
 def _longest_real_zeros(earlier: pd.Series, quality: Quality, events: pd.DataFrame | None) -> int:
-    """Only runs that were taken for real raise the limit, so those that are unexplained or near an event are left out."""
+    """Only real runs raise the limit, so unexplained ones and those near events are left out."""
     spans = [(row["first"], row["last"]) for row in quality.rows if row["reason"] == zeros.UNEXPLAINED]
     if events is not None and len(events):
         spans += zip(events["start"] - zeros.EVENT_SLACK, events["end"] + zeros.EVENT_SLACK, strict=True)

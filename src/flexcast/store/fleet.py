@@ -199,7 +199,7 @@ class Store:
         return table.sort_values(["channel", "timestamp"], kind="stable", ignore_index=True)
 
     def flags(self, name: str) -> pd.DataFrame:
-        """List what cleaning dropped, changed or warned of in a subject: `column`, `timestamp`, `action` and `reason`."""
+        """List what cleaning dropped, changed or warned of: `column`, `timestamp`, `action` and `reason`."""
         record = self._record(name)
         if record.state.clean and record.state.clean.flags:
             return record.read(record.state.clean.flags).to_pandas()
