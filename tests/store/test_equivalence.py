@@ -127,6 +127,43 @@ def test_a_fault_in_new_readings_is_found_as_one_run_would_find_it(project, flee
     grow(project, table, 24 * 31 - 6, 12)
 
 
+def steady_load(days=30):
+    index = pd.date_range("2026-01-01", periods=48 * days, freq="30min", tz="UTC", unit="ns")
+    return pd.DataFrame({"load_kw": np.random.default_rng(0).uniform(1, 2, len(index)).round(3)}, index)
+
+
+def test_a_meter_that_catches_up_after_a_short_pause_is_found(project):
+    table = steady_load()
+    table.iloc[-20:-17, 0] = [0, 0, 4.5]
+    assert grow(project, table, 48 * 28, 48) == 0.5
+    assert project.store.flags("a")["reason"].str.startswith("catching up").sum() == 3
+
+
+def test_a_change_of_scale_that_stays_below_any_spike_is_found(project):
+    table = steady_load()
+    table.iloc[-96:] /= 10
+    grow(project, table, 48 * 27, 48)
+    assert project.quality["reason"].str.startswith("changed scale").any()
+
+
+def test_an_event_or_weather_that_arrives_later_explains_earlier_zeros(project):
+    table = steady_load().set_axis(["heat_pump_kw"], axis=1)
+    table.iloc[1000:1040] = 0.0
+    cold = pd.DataFrame({"outdoor_c": 3 + np.sin(np.arange(len(table)) / 50)}, table.index)
+    mild = cold.add(12 * (table["heat_pump_kw"] == 0), axis=0)
+    event = f"site,start,end\na,{table.index[1000]},{table.index[1040]}\n"
+    project.write("homes/a.csv", table)
+    for name, content, kept in (
+        ("weather.csv", cold, 0),
+        ("weather.csv", mild, 40),
+        ("weather.csv", cold, 0),
+        ("events.csv", event, 40),
+    ):
+        project.write(name, content)
+        project.assert_same_as_files(homes := project.run())
+        assert (homes["a"]["heat_pump_kw"] == 0).sum() == kept
+
+
 def test_energy_stamped_at_the_end_of_its_interval_is_extended_too(project, fleet):
     project.write("sources.yml", "- {path: homes/a.csv, stamps: end, columns: {load_kw: {unit: Wh, kind: energy}}}")
     assert grow(project, 1000 * fleet.readings("home_01")[["load_kw"]].iloc[: 24 * 30], 24 * 26, 24) > 0.5
