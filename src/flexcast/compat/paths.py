@@ -62,11 +62,11 @@ MOVED: dict[str, dict[str, str]] = {
     "compat.resume": {"_Hasher": "core.checkpoints:_Hasher"},
     "learning.artefact": {"_checksum": "core.serialisation:_checksum"},
     "project.conclusion": {"_LOST_EXIT_CODE": "project.errors:_LOST_EXIT_CODE"},
+    "project.results": {"_sha256": "core.disk:sha256_of", "_write_record": "project.results:write_record"},
     "project.session": {"_our_error": "project.errors:flexcast_error_in"},
 }
 _LOST_THEIR_UNDERSCORE = {
     "core.provenance": "LEAST_COMPARED IDLE SAME_SHARE SAME_WITHIN",
-    "project.results": "write_record",
     "readers.cleaning": "MEASURED",
     "readers.faults": "JUMP_C",
     "readers.meters": "BACKLOG_TIMES SPIKE_TIMES SPIKE_ABOVE_KW",

@@ -139,6 +139,12 @@ def files_under(folder: Path) -> dict[str, Path]:
     return {name: folder / name for name in names if name != root}
 
 
+def sha256_of(path: Path) -> str:
+    """Give the SHA-256 digest of a local or remote file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def file_name(site: str) -> str:
     """A file name for any site name: it stays in its folder, and differs when only the case does.
 

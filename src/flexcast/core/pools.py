@@ -50,12 +50,16 @@ def _close_pool_of_child() -> None:
         pool.terminate(kill_workers=True)
 
 
+def _batch_size(calls: int, workers: int) -> int:
+    return calls // (_BATCHES_EACH * workers) + 1
+
+
 def on_processes(workers: int, work: Callable[..., Any], loaders: Mapping[str, Callable[[], Any]]) -> Iterator[Any]:
     """Yield `work(site, load)` for each site in order, from a pool of new processes that later calls reuse."""
     pool = parallel_config("loky", inner_max_num_threads=1, max_nbytes=None, initializer=_prepare_worker)
     with pool, threadpool_limits(1):
         try:
-            batch = len(loaders) // (_BATCHES_EACH * workers) + 1  # what a job shares is sent once a batch
+            batch = _batch_size(len(loaders), workers)  # what a job shares is sent once a batch
             yield from Parallel(workers, return_as="generator", batch_size=batch)(
                 delayed(work)(*pair) for pair in loaders.items()
             )
@@ -84,7 +88,7 @@ def on_forks(workers: int, work: Callable[..., Any], loaders: Mapping[str, Calla
     _inherited[:] = [partial(work, *pair) for pair in loaders.items()]
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_with_parent)
     try:
-        batch = len(loaders) // (_BATCHES_EACH * workers) + 1
+        batch = _batch_size(len(loaders), workers)
         yield from pool.map(_call_inherited, range(len(loaders)), chunksize=batch)
     except BrokenProcessPool:
         raise StorageError(_KILLED) from None

@@ -9,12 +9,12 @@ import pyarrow as pa
 from kedro.io import DataCatalog
 from kedro.io.core import generate_timestamp
 
-from flexcast.core.disk import RESULTS, STAGING, files_under, remove_folder, to_csv, write_file
+from flexcast.core.disk import RESULTS, STAGING, files_under, remove_folder, write_file
 from flexcast.core.errors import SettingsError, suggest
 from flexcast.core.parquet import read_arrow, write_arrow
 from flexcast.datasets import HomesDataset, ModelsDataset
 from flexcast.pipelines.common import CHECKPOINTS
-from flexcast.project.old_results import OLD
+from flexcast.project.old_results import OLD, as_written
 from flexcast.project.parameters import Parameters
 from flexcast.project.results import describe_run, publish, read_record
 from flexcast.store.fleet import Store
@@ -66,7 +66,7 @@ def _erase_from_report(output: Path, site: str) -> None:
 def _erase_from_results(output: Path, settings: Parameters, site: str, span: Span) -> None:
     staging, results = output / STAGING, output / RESULTS
     remove_folder(staging)
-    as_written = pd.read_csv(io.StringIO(to_csv(pd.DataFrame({"site": [site]}), "UTC")), dtype="str", na_filter=False)
+    spelt = as_written([site]).iloc[0]
     record = read_record(results)
     for name, path in files_under(results).items():
         if name not in record["files"] or name.removeprefix(f"{OLD}/").startswith(_MARKET):
@@ -75,7 +75,7 @@ def _erase_from_results(output: Path, settings: Parameters, site: str, span: Spa
             write_file(staging / name, b"")
         elif name.endswith(".csv"):
             table = pd.read_csv(io.BytesIO(path.read_bytes()), dtype="str", na_filter=False)
-            if (erased := _erased(table, as_written["site"].iloc[0], span)).any():
+            if (erased := _erased(table, spelt, span)).any():
                 write_file(staging / name, table[~erased].to_csv(index=False, lineterminator="\n").encode())
     for entry in record["pipelines"].values() if span is None else ():  # so that the next run does not miss the home
         entry["homes"].pop(site, None)

@@ -48,13 +48,18 @@ def keep_pipeline(name: str, staging: Path, results: Path) -> list[str]:
     return kept
 
 
+def as_written(sites: Collection[str]) -> pd.Series:
+    """Spell the homes' names as the result files do, which guard against spreadsheet formulas."""
+    written = to_csv(pd.DataFrame({"site": list(sites)}, dtype="str"), "UTC")
+    return pd.read_csv(io.StringIO(written), dtype="str", na_filter=False)["site"]
+
+
 def keep_homes(name: str, sites: Collection[str], staging: Path, results: Path, all_lost: bool) -> list[str]:
     """Stage the last rows of `sites` under `OLD`, apart from today's, and withdraw what is there of other homes.
 
     With `all_lost`, the tables of the whole fleet are kept there too.
     """
-    written, kept = to_csv(pd.DataFrame({"site": list(sites)}, dtype="str"), "UTC"), []
-    spelt = pd.read_csv(io.StringIO(written), dtype="str", na_filter=False)["site"]  # as the result files spell them
+    spelt, kept = as_written(sites), []
     for path in _files_in(staging / name, ".csv"):
         old = results / OLD / name / path.name
         latest, older = (_read(each) if sites else pd.DataFrame() for each in (results / name / path.name, old))

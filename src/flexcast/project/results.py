@@ -1,13 +1,12 @@
 """Publishing a finished run's results, with a record of where each file came from."""
 
-import hashlib
 import json
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from flexcast import __version__
-from flexcast.core.disk import files_under, write_file
+from flexcast.core.disk import files_under, sha256_of, write_file
 from flexcast.core.errors import StorageError
 from flexcast.project.old_results import OLD
 from flexcast.project.parameters import Parameters
@@ -15,11 +14,6 @@ from flexcast.project.publishing import RECORD, replace_files, swap_folder
 from flexcast.readers.folder import open_folder
 
 _PUBLISHING = "The results are being replaced. If the run was killed, the next one completes that."
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def describe_run(settings: Parameters, file_hashes: Mapping[str, str] | None = None) -> dict[str, Any]:
@@ -31,7 +25,7 @@ def describe_run(settings: Parameters, file_hashes: Mapping[str, str] | None = N
     """
     if file_hashes is None:
         files = open_folder(settings.input_dir, settings.data_engineering.sources).files if settings.input_dir else []
-        file_hashes = {str(path): _sha256(path) for path in files}
+        file_hashes = {str(path): sha256_of(path) for path in files}
     return {"flexcast": __version__, "settings": settings.model_dump(mode="json"), "input_sha256": dict(file_hashes)}
 
 
@@ -86,7 +80,7 @@ def publish(
     files = {name: entry for name, entry in record["files"].items() if name not in staged}
     for name, path in staged.items():
         if path.stat().st_size:
-            files[name] = {"run": run_id, "sha256": _sha256(path)}
+            files[name] = {"run": run_id, "sha256": sha256_of(path)}
             if name in old:
                 earlier = record["files"].get(name) or record["files"].get(name.removeprefix(f"{OLD}/"), {})
                 files[name] |= {"run": earlier.get("run", run_id), "old": True}

@@ -24,7 +24,7 @@ from flexcast.readers.layouts import VENDORS, layout_of
 from flexcast.readers.propose import guess_for
 from flexcast.readers.quality import Quality
 from flexcast.readers.requests import read_bids, read_nominations, read_requests
-from flexcast.readers.series import Part, Pieces, load_cells, read_intervals, read_part, to_intervals, to_series
+from flexcast.readers.series import Part, Pieces, load_cells, read_intervals, read_parts, to_intervals, to_series
 from flexcast.readers.settings import CleaningSettings
 from flexcast.readers.sites import read_sites
 from flexcast.readers.sources import Source, Table, examples, load_sources
@@ -115,7 +115,7 @@ class InputFolder:
         elif name == "peak_tariffs":
             table = read_tariffs(parts, quality)
         else:
-            pieces = [piece for part in parts for piece in read_part(part, timezone, quality).items()]
+            pieces = read_parts(parts, timezone, quality)
             table = clean_shared_series(pieces, str(parts[0].path) if parts else "", settings, timezone, quality, as_of)
         if name == "weather":
             table = self.with_forecasts(table, timezone, quality, as_of)

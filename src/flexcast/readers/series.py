@@ -80,7 +80,8 @@ def read_part(part: Part, timezone: str, quality: Quality) -> dict[str, Logged]:
     }
 
 
-def _read_parts(parts: Sequence[Part], timezone: str, quality: Quality) -> Pieces:
+def read_parts(parts: Sequence[Part], timezone: str, quality: Quality) -> Pieces:
+    """Read the columns of several files, in the order of the files."""
     return [piece for part in parts for piece in read_part(part, timezone, quality).items()]
 
 
@@ -124,7 +125,7 @@ def to_series(pieces: Pieces, where: str, quality: Quality) -> dict[str, pd.Seri
 
 def read_series(parts: Sequence[Part], timezone: str, quality: Quality) -> dict[str, pd.Series]:
     """Read files, and give `to_series` of their readings."""
-    return to_series(_read_parts(parts, timezone, quality), str(parts[0].path) if parts else "", quality)
+    return to_series(read_parts(parts, timezone, quality), str(parts[0].path) if parts else "", quality)
 
 
 def _joined(pieces: Sequence[pd.Series | None]) -> pd.Series | None:
@@ -173,7 +174,7 @@ def _intervals(run: Logged, name: str, timezone: str, quality: Quality) -> Inter
 
 def read_intervals(parts: Sequence[Part], timezone: str, quality: Quality) -> dict[str, list[Intervals]]:
     """Read files, and give `to_intervals` of their readings."""
-    return to_intervals(_read_parts(parts, timezone, quality), str(parts[0].path) if parts else "", timezone, quality)
+    return to_intervals(read_parts(parts, timezone, quality), str(parts[0].path) if parts else "", timezone, quality)
 
 
 def to_intervals(pieces: Pieces, where: str, timezone: str, quality: Quality) -> dict[str, list[Intervals]]:

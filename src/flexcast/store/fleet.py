@@ -1,6 +1,5 @@
 """A set of subjects in the store: all the homes, or all the shared series."""
 
-import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ import pandas as pd
 
 from flexcast import __version__
 from flexcast.core.calendar import MINUTE
-from flexcast.core.disk import file_name, is_local, is_url, names_in, remove_folder, write_file
+from flexcast.core.disk import file_name, is_local, is_url, names_in, remove_folder, sha256_of, write_file
 from flexcast.core.errors import StorageError, suggest
 from flexcast.core.options import RunSettings
 from flexcast.core.parallel import map_sites
@@ -109,8 +108,7 @@ class Store:
         hashes = {path: sha256 for summary in done.results.values() for path, sha256 in summary.file_hashes.items()}
         for path in (path for path in update.files if str(path) not in hashes):
             try:
-                with path.open("rb") as file:
-                    hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+                hashes[str(path)] = sha256_of(path)
             except OSError:
                 continue  # its reader has said what is wrong with it
         summaries = {name: summary.model_copy(update={"file_hashes": {}}) for name, summary in done.results.items()}

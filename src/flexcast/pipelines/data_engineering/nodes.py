@@ -14,7 +14,7 @@ from flexcast.core.options import RunSettings
 from flexcast.core.parallel import Mapped, map_sites
 from flexcast.core.sites import rows_of
 from flexcast.core.tables import end_of_data, extent_of, stack
-from flexcast.pipelines.data_engineering.storing import stored_homes, stored_table, weather_by_place
+from flexcast.pipelines.data_engineering.storing import Raw, stored_homes, stored_table, weather_by_place
 from flexcast.readers.cleaning import clean_table, frame_intervals, with_weather
 from flexcast.readers.folder import SHARED_TABLES, InputFolder, read_placed_home
 from flexcast.readers.neighbours import with_neighbours
@@ -24,7 +24,6 @@ from flexcast.simulation.fleet import SimulatedFleet
 from flexcast.storage.settings import SchedulingSettings
 from flexcast.store.fleet import Store
 
-Raw = InputFolder | SimulatedFleet
 _NO_PLANT = SchedulingSettings()
 log = logging.getLogger(__name__)
 
